@@ -1,0 +1,1 @@
+"""Exact rolling drift and volatility from daily highs and lows."""

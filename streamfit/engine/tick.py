@@ -1,0 +1,113 @@
+"""What the engine takes in, and the checks that every source of ticks shares."""
+
+import time
+from datetime import date
+from math import isfinite
+from typing import Literal, NamedTuple
+
+from streamfit.errors import BadTick, quoted
+
+ScaleName = Literal["log", "price"]
+
+MAX_EXPONENT = 40
+"""Prices lie within 1e±40, so that the price scale's grid holds every one of them exactly."""
+
+_SMALLEST, _LARGEST = float(f"1e-{MAX_EXPONENT}"), float(f"1e{MAX_EXPONENT}")
+_MAX_SPLIT = 1e6
+_DAYS_AHEAD = 2
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+class Moment(NamedTuple):
+    """When within its day a tick is stamped."""
+
+    micros: int
+    """Since the Unix epoch."""
+    midnight: bool = False
+    """Many daily feeds stamp a whole day's bar with its midnight."""
+
+
+class Tick(NamedTuple):
+    """A day's bar, or with a `moment` perhaps just a part of it. Build one with `checked_tick`."""
+
+    day: date
+    high: float
+    low: float
+    open: float | None = None
+    close: float | None = None
+    split: float | None = None
+    moment: Moment | None = None
+    widens: bool = False
+    """Known to be only a part of its day, so it never replaces the bar."""
+
+
+class Deletion(NamedTuple):
+    """Remove one day or, with no day, the whole symbol."""
+
+    day: date | None
+
+
+def checked_tick(
+    scale: ScaleName,
+    day: date,
+    high: float,
+    low: float,
+    open: float | None = None,
+    close: float | None = None,
+    split: float | None = None,
+    moment: Moment | None = None,
+    widens: bool = False,
+) -> Tick:
+    """Return the tick with its open and close brought into the range, or raise `BadTick`."""
+    if not _SMALLEST <= low <= high <= _LARGEST:
+        _check_range(scale, high, low)
+    if open is not None and not (_SMALLEST <= open and low <= open <= high):
+        open = _into_range("open", open, high, low)
+    if close is not None and not (_SMALLEST <= close and low <= close <= high):
+        close = _into_range("close", close, high, low)
+    if split is not None and not 1 / _MAX_SPLIT <= split <= _MAX_SPLIT:
+        raise BadTick("split", f"split {split} must lie between 1e-6 and 1e6 (4 means 4-for-1)")
+    if day.toordinal() - _EPOCH > time.time() // 86400 + _DAYS_AHEAD:
+        raise BadTick("future", f"date {day} is more than two days in the future")
+    return Tick(day, high, low, open, close, split, moment, widens)
+
+
+def checked_symbol(symbol: str, max_length: int) -> str:
+    """Return the symbol if it can name a topic and a row of the store, or raise `BadTick`."""
+    if not symbol.strip():
+        raise BadTick("symbol", "the symbol is empty: put it in the topic or in a symbol field")
+    if len(symbol) > max_length:
+        raise BadTick(
+            "limit",
+            f"symbol {quoted(symbol)} is longer than {max_length} characters (limits.symbol_length)",
+        )
+    try:
+        symbol.encode()
+    except UnicodeEncodeError:
+        raise BadTick("symbol", f"symbol {quoted(symbol)} is not valid Unicode") from None
+    return symbol
+
+
+def _check_price(name: str, price: float) -> None:
+    if not isfinite(price):
+        raise BadTick("number", f"{name} is not finite: {price}")
+    if price and not _SMALLEST <= abs(price) <= _LARGEST:
+        raise BadTick("limit", f"{name} {price} has an exponent beyond ±{MAX_EXPONENT}")
+
+
+def _check_range(scale: ScaleName, high: float, low: float) -> None:
+    _check_price("high", high)
+    _check_price("low", low)
+    if high < low:
+        raise BadTick("range", f"high {high} is below low {low}")
+    if scale == "log" and low <= 0:
+        raise BadTick(
+            "nonpositive",
+            f"low {low} is not positive, as the log scale needs; "
+            "if such prices are real, use --scale price",
+        )
+
+
+def _into_range(name: str, price: float, high: float, low: float) -> float:
+    _check_price(name, price)
+    return min(max(price, low), high)

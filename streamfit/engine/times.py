@@ -1,0 +1,66 @@
+"""Reading a tick's `date`: which calendar day it means, and when within that day."""
+
+import re
+from datetime import UTC, date, datetime, timedelta, tzinfo
+from decimal import Decimal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from streamfit.engine.tick import Moment
+from streamfit.errors import BadTick, quoted
+
+When = tuple[date, Moment | None]
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?([eE]\+?[0-9]{1,2})?")
+_CALENDAR_DAY = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}[Tt ]")
+
+
+def time_zone(name: str) -> tzinfo:
+    """Look up an IANA zone. Raises `ValueError` for an unknown one."""
+    try:
+        return UTC if name == "UTC" else ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(
+            f"unknown time zone {quoted(name)}; use a name such as America/New_York"
+        ) from None
+
+
+def read_when(text: str, zone: tzinfo) -> When:
+    """Read an ISO date or timestamp, YYYYMMDD, or an epoch in s, ms, µs or ns."""
+    text = text.strip()
+    try:
+        if len(text) == 10 and text[4] == text[7] == "-":
+            return date.fromisoformat(text), None
+        if len(text) == 8 and text.isdigit():
+            return date.fromisoformat(text), None
+        if _NUMBER.fullmatch(text):
+            return from_epoch(Decimal(text), zone)
+        if not _CALENDAR_DAY.match(text):
+            raise ValueError(text)
+        stamp = datetime.fromisoformat(text.upper())
+        # "Z" only says which instant it is; "+00:00" is an offset of the sender's own.
+        return from_datetime(stamp.astimezone(zone) if text[-1] in "Zz" else stamp, zone)
+    except (ValueError, OverflowError):
+        raise BadTick(
+            "date",
+            f"date {quoted(text)} is not a day (2024-03-01), an ISO timestamp or an epoch",
+        ) from None
+
+
+def from_datetime(stamp: datetime, zone: tzinfo) -> When:
+    """An aware timestamp keeps its own calendar day; a naive one is local to `zone`."""
+    if stamp.tzinfo is None:
+        stamp = stamp.replace(tzinfo=zone)
+    midnight = not (stamp.hour or stamp.minute or stamp.second or stamp.microsecond)
+    return stamp.date(), Moment((stamp - _EPOCH) // _MICROSECOND, midnight)
+
+
+def from_epoch(count: Decimal, zone: tzinfo) -> When:
+    """Tell the unit by the size: 1e11 is the year 5138 in seconds and 1973 in milliseconds."""
+    size = abs(count)
+    if 0 < size < 86400:
+        raise ValueError("a year or a spreadsheet's day number, not an epoch")
+    shift = 6 if size < 10**11 else 3 if size < 10**14 else 0 if size < 10**17 else -3
+    stamp = _EPOCH + timedelta(microseconds=int(count.scaleb(shift)))
+    return from_datetime(stamp.astimezone(zone), zone)

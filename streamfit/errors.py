@@ -1,0 +1,25 @@
+"""The errors that a user can cause. Each message names the cause and, where there is one, the cure."""
+
+
+class StreamfitError(Exception):
+    """A mistake in the settings, a file or the surroundings. Commands print it with no traceback."""
+
+
+class BadTick(StreamfitError, ValueError):
+    """A tick was refused, and nothing changed.
+
+    `kind` is one of a few fixed words, fit for counting; the message is the full reason.
+    """
+
+    def __init__(self, kind: str, reason: str) -> None:
+        super().__init__(kind, reason)
+        self.kind = kind
+
+    def __str__(self) -> str:
+        return str(self.args[1])
+
+
+def quoted(value: object) -> str:
+    """Show a user's value in a message: escaped, and short however long it was."""
+    text = repr(value)
+    return text if len(text) <= 48 else text[:47] + "…"

@@ -1,0 +1,1 @@
+"""Bytes to ticks: messages, feed shapes and files."""

@@ -1,0 +1,1 @@
+"""The maths, in integers: the walk, the path and the volatility sums."""
