@@ -1,0 +1,71 @@
+"""Gathering the cells of the columns in use, so that each column can be judged whole."""
+
+from array import array
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from streamfit.errors import StreamfitError
+from streamfit.ingest.files.header import is_header
+from streamfit.ingest.files.layout import Layout
+from streamfit.ingest.files.reading import Skipped
+from streamfit.ingest.files.table import Row, filled_width, is_blank
+
+_BATCH = 4096
+
+
+class Cells(NamedTuple):
+    lines: "array[int]"
+    columns: dict[int, list[str]]
+    """By place in the row."""
+    misshapen: list[Skipped]
+
+
+def gather(
+    rows: Iterable[Row], layout: Layout, head: list[list[str]], unit: str, pulse: Callable[[], None]
+) -> Cells:
+    """`head` holds the rows above the data, which come again where files were joined."""
+    places = {*layout.places.values()}.union(*(block.places.values() for block in layout.blocks))
+    cells = Cells(array("q"), {at: [] for at in places}, [])
+    high = layout.blocks[0].places["high"]
+    width = max(layout.most_cells, max(places) + 1)
+    batch: list[list[str]] = []
+
+    def flush() -> None:
+        for at, column in cells.columns.items():
+            column += [row[at] for row in batch]
+        batch.clear()
+        pulse()
+
+    for line, row in rows:
+        if len(row) != width or not row[high][-1:].isdigit():
+            if _is_furniture(row, head):
+                continue
+            if is_header(row):
+                raise StreamfitError(
+                    f"{unit} {line} starts another table with other headings; "
+                    "give each table a file of its own"
+                )
+            # With a cell too many or too few, the prices may stand under the wrong headings.
+            if len(row) < layout.fewest_cells or filled_width(row) > width:
+                cells.misshapen.append(Skipped(line, "shape", _misshapen(row, width)))
+                continue
+            row = row + [""] * (width - len(row))
+        cells.lines.append(line)
+        batch.append(row)
+        if len(batch) == _BATCH:
+            flush()
+    flush()
+    return cells
+
+
+def _is_furniture(row: list[str], head: list[list[str]]) -> bool:
+    if is_blank(row) or (filled_width(row) == 1 and row[0].startswith(("```", "# ", "\x1a"))):
+        return True
+    return [row[0].lstrip("\ufeff"), *row[1:]] in head
+
+
+def _misshapen(row: list[str], width: int) -> str:
+    reason = f"the row has {len(row)} of {width} cells"
+    if len(row) > width:
+        reason = f"the row has {len(row)} cells, not {width}; quote any that hold the separator"
+    return reason

@@ -1,0 +1,36 @@
+"""The one form that every file format is brought into: numbered rows of text."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from streamfit.ingest.files.reading import Skipped
+
+Row = tuple[int, list[str]]
+
+SAMPLE_ROWS = 200
+"""How many rows are looked at to find the separator and the columns."""
+
+
+@dataclass
+class Table:
+    """Rows can be gone through once."""
+
+    rows: Iterator[Row]
+    share_read: Callable[[], float]
+    guesses: dict[str, str]
+    unit: str = "line"
+    separator: str | None = None
+    broken: list[Skipped] = field(default_factory=list)
+    """Rows that could not even be cut into cells."""
+
+
+def is_blank(cells: list[str]) -> bool:
+    return not "".join(cells).strip()
+
+
+def filled_width(cells: list[str]) -> int:
+    """Count the cells up to the last one that holds something."""
+    width = len(cells)
+    while width and not cells[width - 1].strip():
+        width -= 1
+    return width
