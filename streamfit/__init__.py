@@ -1,1 +1,11 @@
-"""Exact rolling drift and volatility from daily highs and lows."""
+"""Exact rolling drift and volatility from daily highs and lows.
+
+The names here are the whole public library. Every submodule is private.
+"""
+
+from streamfit.engine.result import Result
+from streamfit.errors import BadTick
+from streamfit.model.solve import Solution, solve
+from streamfit.rolling import RollingFit
+
+__all__ = ["BadTick", "Result", "RollingFit", "Solution", "solve"]

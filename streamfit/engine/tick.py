@@ -9,6 +9,8 @@ from streamfit.errors import BadTick, quoted
 
 ScaleName = Literal["log", "price"]
 
+MAX_WINDOW = 1_000_000
+
 MAX_EXPONENT = 40
 """Prices lie within 1e±40, so that the price scale's grid holds every one of them exactly."""
 

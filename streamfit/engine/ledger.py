@@ -1,0 +1,57 @@
+"""Where the engine keeps every bar. It holds only what the windows need itself."""
+
+from bisect import bisect_left, insort
+from collections import defaultdict
+from datetime import date
+from typing import Protocol
+
+from streamfit.engine.bar import Bar
+
+
+class Ledger(Protocol):
+    """Reads see all earlier writes. Making writes durable is the owner's business."""
+
+    def bar(self, symbol: str, day: date) -> Bar | None: ...
+
+    def newest(self, symbol: str, count: int, before: date = date.max) -> list[Bar]:
+        """The last `count` bars before a day, oldest first."""
+
+    def put(self, symbol: str, bar: Bar) -> None: ...
+
+    def delete(self, symbol: str, day: date | None, order: int) -> None:
+        """Remove a day, or all days, except bars written after `order`; and remember when."""
+
+    def deleted_at(self, symbol: str, day: date) -> int:
+        """The order of the last deletion that covered this day, or -1."""
+
+
+class MemoryLedger:
+    """A ledger for ticks that arrive once and in order, as from a file or a program."""
+
+    def __init__(self) -> None:
+        self._bars: defaultdict[str, dict[date, Bar]] = defaultdict(dict)
+        self._days: defaultdict[str, list[date]] = defaultdict(list)
+
+    def bar(self, symbol: str, day: date) -> Bar | None:
+        return self._bars[symbol].get(day)
+
+    def newest(self, symbol: str, count: int, before: date = date.max) -> list[Bar]:
+        days, bars = self._days[symbol], self._bars[symbol]
+        end = bisect_left(days, before)
+        return [bars[day] for day in days[max(end - count, 0) : end]]
+
+    def put(self, symbol: str, bar: Bar) -> None:
+        bars = self._bars[symbol]
+        if bar.day not in bars:
+            insort(self._days[symbol], bar.day)
+        bars[bar.day] = bar
+
+    def delete(self, symbol: str, day: date | None, order: int) -> None:
+        if day is None:
+            self._bars[symbol].clear()
+            self._days[symbol].clear()
+        elif self._bars[symbol].pop(day, None) is not None:
+            self._days[symbol].remove(day)
+
+    def deleted_at(self, symbol: str, day: date) -> int:
+        return -1
