@@ -1,8 +1,8 @@
-"""The errors that a user can cause. Each message names the cause and, where there is one, the cure."""
+"""The errors that a user can cause. Each message names the cause, and the cure if any."""
 
 
 class StreamfitError(Exception):
-    """A mistake in the settings, a file or the surroundings. Commands print it with no traceback."""
+    """A mistake in the settings, a file or the surroundings. Shown with no traceback."""
 
 
 class BadTick(StreamfitError, ValueError):

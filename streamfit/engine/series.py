@@ -18,7 +18,7 @@ class Series:
     def __init__(self, symbol: str | None, spec: Spec, ledger: Ledger) -> None:
         self._symbol = symbol
         self._key = symbol or ""
-        self._spec = spec
+        self.spec = spec
         self._ledger = ledger
         self._tail: Tail | None = None
         self._newest = self._read_newest()
@@ -32,7 +32,7 @@ class Series:
 
         `late` says that a message sent after this one may have come first.
         """
-        if len(changes) > _BULK and len(changes) * _BULK > self._spec.depth:
+        if len(changes) > _BULK and len(changes) * _BULK > self.spec.depth:
             self._tail = None
         wrote = False
         for change in changes:
@@ -61,8 +61,8 @@ class Series:
 
     def tail(self) -> Tail:
         if self._tail is None:
-            bars = self._ledger.newest(self._key, self._spec.depth)
-            self._tail = Tail(self._symbol, self._spec, bars)
+            bars = self._ledger.newest(self._key, self.spec.depth)
+            self._tail = Tail(self._symbol, self.spec, bars)
         return self._tail
 
     def results(self) -> list[Result]:
@@ -70,7 +70,7 @@ class Series:
 
     def prices(self) -> list[float]:
         """The fitted path through the bars of the longest window. O(N)."""
-        return self.tail().prices(self._ledger.newest(self._key, self._spec.depth))
+        return self.tail().prices(self._ledger.newest(self._key, self.spec.depth))
 
     def _held(self, day: date) -> Bar | None:
         newest = self._newest

@@ -97,7 +97,7 @@ class Tail:
         return results
 
     def prices(self, bars: list[Bar]) -> list[float]:
-        """The longest window's path, given its bars: a touch is then the very price that was sent."""
+        """The longest window's path. Its bars are needed so that a touch is the price as sent."""
         if len(bars) < 2:
             return []
         prices = []

@@ -63,9 +63,9 @@ def checked_tick(
     """Return the tick with its open and close brought into the range, or raise `BadTick`."""
     if not _SMALLEST <= low <= high <= _LARGEST:
         _check_range(scale, high, low)
-    if open is not None and not (_SMALLEST <= open and low <= open <= high):
+    if open is not None and not _SMALLEST <= low <= open <= high:
         open = _into_range("open", open, high, low)
-    if close is not None and not (_SMALLEST <= close and low <= close <= high):
+    if close is not None and not _SMALLEST <= low <= close <= high:
         close = _into_range("close", close, high, low)
     if split is not None and not 1 / _MAX_SPLIT <= split <= _MAX_SPLIT:
         raise BadTick("split", f"split {split} must lie between 1e-6 and 1e6 (4 means 4-for-1)")
@@ -81,7 +81,7 @@ def checked_symbol(symbol: str, max_length: int) -> str:
     if len(symbol) > max_length:
         raise BadTick(
             "limit",
-            f"symbol {quoted(symbol)} is longer than {max_length} characters (limits.symbol_length)",
+            f"symbol {quoted(symbol)} has over {max_length} characters (limits.symbol_length)",
         )
     try:
         symbol.encode()

@@ -35,7 +35,7 @@ class Walk:
         self.squares = sum([bound * bound for bound in bounds])
         self._keys = SortedList(keys)
         self._cursor = cursor
-        # No key lies strictly between these two, so while ν stays there, there is nothing to look up.
+        # No key lies strictly between these two, so a ν that stays there needs no look-up.
         self._below = cursor
         self._above = cursor + 1
 

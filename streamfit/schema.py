@@ -1,0 +1,60 @@
+"""What every part of the settings has in common."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from streamfit.engine.tick import MAX_WINDOW
+from streamfit.engine.times import time_zone
+
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "M": 28 * 86400}
+_SPAN = re.compile(r"([0-9]{1,9}(?:\.[0-9]{1,9})?) ?([smhdwM])")
+
+
+class Section(BaseModel):
+    """An unknown key is an error, and no error repeats a value, which may be a secret."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True
+    )
+
+
+def seconds(span: str) -> float:
+    """The length of a span such as 90s, 15m, 4h, 1d, 1w or 1M."""
+    match = _SPAN.fullmatch(span)
+    if match is None:
+        raise ValueError("expected a span such as 90s, 15m, 4h or 3d")
+    return float(match[1]) * _SECONDS[match[2]]
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number")
+    return value
+
+
+def _known_zone(name: str) -> str:
+    time_zone(name)
+    return name
+
+
+OneOrMore = BeforeValidator(_listed)
+Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1)]
+WindowSize = Annotated[Count, Field(le=MAX_WINDOW)]
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
+Seconds = Annotated[
+    float,
+    BeforeValidator(lambda span: seconds(span) if isinstance(span, str) else _not_a_flag(span)),
+    Field(gt=0),
+]
+Periods = Annotated[
+    int | float,
+    BeforeValidator(_not_a_flag),
+    Field(gt=0, le=10**9),
+    AfterValidator(lambda periods: int(periods) if periods == int(periods) else periods),
+]
