@@ -1,0 +1,76 @@
+"""Where to listen and where to connect."""
+
+from ipaddress import ip_address
+from typing import NamedTuple
+from urllib.parse import unquote, urlsplit
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        host, _, port = text.rpartition(":")
+        if not host or "/" in host or not port.isdecimal() or int(port) > 65535:
+            raise ValueError("expected HOST:PORT, such as 127.0.0.1:8080")
+        return cls(host.strip("[]"), int(port))
+
+    @property
+    def loopback(self) -> bool:
+        try:
+            return ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
+    def reachable(self) -> "Address":
+        """The address to connect to from this machine, for one that listens everywhere."""
+        return Address({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host), self.port)
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class BrokerUrl(NamedTuple):
+    scheme: str
+    address: Address
+    path: str = ""
+    username: str | None = None
+    password: str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "BrokerUrl":
+        expected = "expected mqtt://, mqtts://, ws:// or wss:// and then HOST or HOST:PORT"
+        try:
+            url = urlsplit(text if "://" in text else f"mqtt://{text}")
+            port = url.port or _PORTS[url.scheme]
+        except (ValueError, KeyError):
+            raise ValueError(expected) from None
+        if url.scheme not in _PORTS or not url.hostname:
+            raise ValueError(expected)
+        if "@" in url.path + url.query + url.fragment:
+            raise ValueError("percent-encode any / ? # in the password, or use mqtt.password")
+        return cls(
+            url.scheme,
+            Address(url.hostname, port),
+            url.path + (f"?{url.query}" if url.query else ""),
+            url.username and unquote(url.username),
+            url.password and unquote(url.password),
+        )
+
+    @property
+    def tls(self) -> bool:
+        return self.scheme in ("mqtts", "wss")
+
+    @property
+    def websockets(self) -> bool:
+        return self.scheme in ("ws", "wss")
+
+    def __str__(self) -> str:
+        """Without the credentials, or the query, which may hold a token."""
+        return f"{self.scheme}://{self.address}{self.path.partition('?')[0]}"
+
+    def __repr__(self) -> str:
+        return str(self)

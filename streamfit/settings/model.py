@@ -1,0 +1,158 @@
+"""All settings, checked against each other. `config/streamfit.toml` describes each."""
+
+import re
+from collections.abc import Callable
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, PlainSerializer, field_validator, model_validator
+
+from streamfit.engine.alerts import Rule
+from streamfit.engine.tail import Spec
+from streamfit.engine.tick import ScaleName
+from streamfit.engine.times import time_zone
+from streamfit.ingest.limits import Limits
+from streamfit.ingest.messages import Feed, Market
+from streamfit.ingest.shapes import Shape, shipped
+from streamfit.schema import OneOrMore, Periods, Section, WindowSize, ZoneName
+from streamfit.settings.address import Address, BrokerUrl
+from streamfit.settings.sections import Embedded, Mqtt, SymbolPattern, TickFilter, Web
+from streamfit.topics import Topics
+
+MASK = "**********"
+
+
+def _masked(url: str) -> str:
+    url = re.sub(r"^(\w+://)?.*@", rf"\1{MASK}@", url)
+    return re.sub(r"\?.*", f"?{MASK}", url)
+
+
+def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
+    def check(text: str) -> str:
+        parse(text)
+        return text
+
+    return AfterValidator(check)
+
+
+Url = Annotated[str, PlainSerializer(_masked)]
+
+
+class Settings(Section):
+    windows: Annotated[tuple[WindowSize, ...], OneOrMore, Field(min_length=1)] = (20, 60, 252)
+    scale: ScaleName = "log"
+    periods_per_year: Periods = 252
+    timezone: ZoneName | None = None
+    broker: Annotated[Url, _checked_by(BrokerUrl.parse)] | None = Field(None, repr=False)
+    listen: Annotated[str, _checked_by(Address.parse)] = "127.0.0.1:1883"
+    http: Annotated[str, _checked_by(lambda text: text == "off" or Address.parse(text))] = (
+        "127.0.0.1:8080"
+    )
+    state_dir: Path = Path("streamfit-state")
+    prefix: str = "streamfit"
+    client_id: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    cluster: Annotated[tuple[Url, ...], OneOrMore] = Field((), repr=False)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["auto", "text", "json"] = "auto"
+    mqtt: Mqtt = Mqtt()
+    embedded: Embedded = Embedded()
+    web: Web = Web()
+    limits: Limits = Limits()
+    ticks: Annotated[tuple[TickFilter, ...], OneOrMore] = ()
+    shapes: dict[str, Shape] = Field(default_factory=dict)
+    symbols: Annotated[tuple[SymbolPattern, ...], OneOrMore] = ()
+    alerts: Annotated[tuple[Rule, ...], OneOrMore] = ()
+
+    @field_validator("windows")
+    @classmethod
+    def _rising(cls, windows: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(set(windows)))
+
+    @field_validator("prefix")
+    @classmethod
+    def _a_topic(cls, prefix: str) -> str:
+        if not re.fullmatch(r"[^\s/+#$]+(/[^\s/+#]+)*", prefix) or not prefix.isprintable():
+            raise ValueError("expected topic levels with no wildcard or space, such as desk/vol")
+        return prefix
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        known = [*self.shapes, *shipped()]
+        for each in self.ticks:
+            if each.shape is not None and each.shape not in known:
+                hint = suggestion(each.shape, known) or f"; the shapes are {', '.join(known)}"
+                raise ValueError(f"ticks: unknown shape {each.shape!r}{hint}")
+        names = [rule.name for rule in self.alerts]
+        for rule in self.alerts:
+            if names.count(rule.name) > 1:
+                raise ValueError(f"alerts: two rules are named {rule.name!r}")
+            for window in {rule.window, rule.long_window} - {None, *self.windows}:
+                raise ValueError(
+                    f"alerts: rule {rule.name!r} needs window {window}; add it to windows"
+                )
+        if self.mqtt.read_password() and not (self.mqtt.username or self.broker_url.username):
+            raise ValueError("mqtt: a password needs a username")
+        return self
+
+    @cached_property
+    def topics(self) -> Topics:
+        return Topics(self.prefix)
+
+    @cached_property
+    def feeds(self) -> list[Feed]:
+        shapes = shipped() | self.shapes
+        feeds = [
+            Feed(each.filter, shapes[each.shape] if each.shape else None) for each in self.ticks
+        ]
+        return feeds or [Feed(self.topics.all_ticks, None)]
+
+    @property
+    def broker_url(self) -> BrokerUrl:
+        """The broker to connect to: the one named, or else the embedded one."""
+        if self.broker is not None:
+            return BrokerUrl.parse(self.broker)
+        return BrokerUrl("mqtt", Address.parse(self.listen).reachable())
+
+    @property
+    def session_id(self) -> str:
+        """The MQTT client id. Daemons that share a broker differ in prefix, and so in this."""
+        return self.client_id or re.sub(r"[^\w-]", "-", self.prefix)
+
+    @cached_property
+    def for_symbol(self) -> Callable[[str], Market]:
+        @lru_cache(maxsize=16384)
+        def market(symbol: str) -> Market:
+            zone = self._of_symbol(symbol, "timezone")
+            return Market(self._of_symbol(symbol, "scale"), time_zone(zone or "UTC"), bool(zone))
+
+        return market
+
+    def spec(self, symbol: str) -> Spec:
+        scale, periods = (self._of_symbol(symbol, key) for key in ("scale", "periods_per_year"))
+        return Spec(self.windows, scale, periods)
+
+    def fitting(self) -> dict[str, Any]:
+        """The settings that decide what is published for a tick. None of them is secret."""
+        keys = {"windows", "scale", "periods_per_year", "timezone", "prefix", "limits"}
+        keys |= {"symbols", "alerts", "shapes"}
+        ticks = self.ticks or (TickFilter(filter=self.topics.all_ticks),)
+        return self.model_dump(mode="json", include=keys, exclude_none=True) | {
+            "ticks": [each.model_dump(exclude_none=True) for each in ticks]
+        }
+
+    def _of_symbol(self, symbol: str, key: str) -> Any:
+        """The value from the first matching pattern that sets it, or else the general one."""
+        for pattern in self.symbols:
+            if getattr(pattern, key) is not None and fnmatchcase(symbol, pattern.match):
+                return getattr(pattern, key)
+        return getattr(self, key)
+
+
+def suggestion(wrong: str, names: list[str]) -> str:
+    """The end of an error message that offers the nearest name, if one is near."""
+    by_lower = {name.lower(): name for name in names}
+    near = get_close_matches(wrong.lower(), by_lower, n=1)
+    return f"; did you mean {by_lower[near[0]]}?" if near else ""
