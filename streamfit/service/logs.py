@@ -1,0 +1,66 @@
+"""Logs go to standard error: readable on a terminal, and as JSON lines otherwise."""
+
+import logging
+import sys
+import time
+
+import structlog
+from structlog.typing import Processor
+
+from streamfit.settings import Settings
+
+log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
+
+
+def configure(settings: Settings) -> None:
+    terminal = sys.stderr.isatty()
+    readable = terminal if settings.log_format == "auto" else settings.log_format == "text"
+    level = logging.getLevelNamesMapping()[settings.log_level.upper()]
+    stamp = structlog.processors.TimeStamper("%H:%M:%S" if readable else "iso", utc=not readable)
+    common: list[Processor] = [
+        structlog.processors.add_log_level,
+        stamp,
+        structlog.processors.format_exc_info,
+    ]
+    # Values are shown by repr, so that a sender's text cannot forge a line or drive the terminal.
+    render: Processor = (
+        structlog.dev.ConsoleRenderer(
+            colors=terminal,
+            repr_native_str=True,
+            exception_formatter=structlog.dev.plain_traceback,
+        )
+        if readable
+        else structlog.processors.JSONRenderer()
+    )
+    structlog.configure(
+        processors=[*common, render],
+        wrapper_class=structlog.make_filtering_bound_logger(level),
+        logger_factory=lambda: structlog.PrintLogger(sys.stderr),
+    )
+    libraries = logging.StreamHandler()
+    libraries.setFormatter(
+        structlog.stdlib.ProcessorFormatter(processor=render, foreign_pre_chain=common)
+    )
+    logging.basicConfig(handlers=[libraries], level=max(level, logging.WARNING), force=True)
+
+
+class Throttle:
+    """For warnings that a peer can cause at will: a few a minute, then a count of the rest."""
+
+    def __init__(self, lines: int = 10, seconds: float = 60) -> None:
+        self._lines = lines
+        self._seconds = seconds
+        self._until = 0.0
+        self._count = 0
+
+    def warning(self, event: str, **values: object) -> None:
+        now = time.monotonic()
+        if now >= self._until:
+            if self._count > self._lines:
+                values["unlogged_before"] = self._count - self._lines
+            self._until, self._count = now + self._seconds, 0
+        self._count += 1
+        if self._count == self._lines:
+            values["note"] = "no more of these will be logged this minute"
+        if self._count <= self._lines:
+            log.warning(event, **values)

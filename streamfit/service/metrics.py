@@ -1,0 +1,36 @@
+"""The service's Prometheus metrics."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+_LATENCIES = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+_REASONS = "json type missing number date future range nonpositive split symbol length limit"
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(f"streamfit_{name}", meaning, labels, registry=registry)
+
+        def gauge(name: str, meaning: str) -> Gauge:
+            return Gauge(f"streamfit_{name}", meaning, registry=registry)
+
+        self.ticks = counter("ticks", "Ticks accepted and committed")
+        self.refusals = counter("refusals", "Ticks and messages refused", "reason")
+        self.passed_over = counter("passed_over", "Control messages, own output and redeliveries")
+        self.steps = counter("walk_steps", "Potentials crossed by the walk")
+        self.reconnects = counter("reconnects", "Connections to the broker after the first")
+        self.backlog = gauge("backlog", "Messages received but not committed")
+        self.unconfirmed = gauge("unconfirmed", "Publications that the broker has yet to confirm")
+        self.symbols = gauge("symbols", "Symbols held")
+        self.ready = gauge("ready", "1 while ticks are being taken")
+        self.latency = Histogram(
+            "streamfit_latency_seconds",
+            "From receiving a message to the broker confirming its results",
+            buckets=_LATENCIES,
+            registry=registry,
+        )
+        for reason in _REASONS.split():
+            self.refusals.labels(reason)
