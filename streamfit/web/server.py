@@ -1,0 +1,68 @@
+"""Puts the routes together and listens."""
+
+import errno
+import logging
+import os
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from streamfit.errors import StreamfitError
+from streamfit.service.board import Board
+from streamfit.service.metrics import Metrics
+from streamfit.settings import Settings
+from streamfit.settings.address import Address
+from streamfit.web.guard import Guard, add_policy
+from streamfit.web.pace import Pace
+from streamfit.web.public import Public
+
+_GRACE = 0.25
+"""Seconds for a response to finish when the daemon stops. Nothing is lost by cutting one off."""
+
+
+@asynccontextmanager
+async def serve(settings: Settings, board: Board, metrics: Metrics) -> AsyncIterator[str]:
+    """Listen on `settings.http`, and yield the URL at which this machine reaches it."""
+    address = Address.parse(settings.http)
+    guard = Guard(address, settings.web)
+    pace = Pace()
+    app = web.Application(middlewares=[guard.check])
+    app.on_response_prepare.append(add_policy)
+    app.add_routes(Public(settings, board, metrics, guard, pace).routes())
+    runner = web.AppRunner(
+        app, access_log=None, logger=_logger(), handler_cancellation=True, shutdown_timeout=_GRACE
+    )
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, address.host, address.port).start()
+        except (OSError, UnicodeError) as error:
+            raise StreamfitError(
+                f"cannot serve HTTP on {address}: {_cause(error)}. "
+                "Choose another address with --http HOST:PORT, or do without with --http off"
+            ) from None
+        host, port = runner.addresses[0][:2]
+        yield f"http://{Address(host, port).reachable()}"
+    finally:
+        await runner.cleanup()
+
+
+def _cause(error: Exception) -> str:
+    number = getattr(error, "errno", None) or 0
+    if number == errno.EADDRINUSE:
+        return "the port is taken"
+    return os.strerror(number).lower() if number > 0 else "this machine has no such address"
+
+
+def _logger() -> logging.Logger:
+    logger = logging.getLogger("streamfit.web")
+    logger.addFilter(_is_our_fault)
+    return logger
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """aiohttp quotes the line of a malformed request, and that line may hold the token."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | ConnectionError)
