@@ -32,6 +32,9 @@ class Topics:
     def alert(self, symbol: str, rule: str) -> str:
         return f"{self._alerts}{level(symbol)}/{level(rule)}"
 
+    def is_alert(self, topic: str) -> bool:
+        return topic.startswith(self._alerts)
+
     def is_output(self, topic: str) -> bool:
         return topic in (self.status, self.rejected) or topic.startswith(
             (self._results, self._alerts)
@@ -55,7 +58,7 @@ def level(text: str) -> str:
 def matched(topic_filter: str, topic: str) -> list[str] | None:
     """The levels that the filter's wildcards stand for, or None if it does not match."""
     wanted, levels = topic_filter.split("/"), topic.split("/")
-    found = []
+    found: list[str] = []
     for index, want in enumerate(wanted):
         if want == "#":
             return found + levels[index:]

@@ -1,5 +1,6 @@
 """What the service knows at this moment, for the dashboard and the API to read."""
 
+import asyncio
 from collections.abc import Awaitable, Callable, Mapping
 
 from streamfit.engine.bar import Bar
@@ -35,3 +36,14 @@ class Board:
         if problem != self.problem:
             self.problem = problem
             self.update({})
+
+    async def serving(self) -> None:
+        """Wait until there is no problem."""
+        changed = asyncio.Event()
+        self.listeners.append(listener := lambda _: changed.set())
+        try:
+            while self.problem is not None:
+                await changed.wait()
+                changed.clear()
+        finally:
+            self.listeners.remove(listener)

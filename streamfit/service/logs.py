@@ -3,6 +3,7 @@
 import logging
 import sys
 import time
+from contextlib import suppress
 
 import structlog
 from structlog.typing import Processor
@@ -10,6 +11,16 @@ from structlog.typing import Processor
 from streamfit.settings import Settings
 
 log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
+
+
+class _StandardError:
+    """A log on a full disk, or a closed pipe, must not take the service down with it."""
+
+    def info(self, line: str) -> None:
+        with suppress(OSError):
+            print(line, file=sys.stderr, flush=True)
+
+    debug = warning = error = critical = exception = info
 
 
 def configure(settings: Settings) -> None:
@@ -35,7 +46,7 @@ def configure(settings: Settings) -> None:
     structlog.configure(
         processors=[*common, render],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=lambda: structlog.PrintLogger(sys.stderr),
+        logger_factory=_StandardError,
     )
     libraries = logging.StreamHandler()
     libraries.setFormatter(

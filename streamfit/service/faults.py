@@ -1,0 +1,66 @@
+"""What can go wrong with a broker, in words, and how long to wait before trying again."""
+
+import random
+
+from streamfit.errors import StreamfitError
+from streamfit.settings.address import BrokerUrl
+
+_BAD_PROTOCOL, _BAD_CLIENT_ID, _BAD_PASSWORD, _NOT_AUTHORISED = 132, 133, 134, 135
+
+
+class BrokerError(StreamfitError):
+    """The broker cannot be reached, or the link to it broke."""
+
+
+class Refused(BrokerError):
+    """The broker and the settings disagree, so trying again is unlikely to help."""
+
+
+class WrongProtocol(BrokerError):
+    """The broker may not speak this version of MQTT."""
+
+
+def connect_error(url: BrokerUrl, code: int | None, detail: str, *, closed: bool) -> BrokerError:
+    """`code` is from the broker's answer; `closed` says that it hung up with none."""
+    if code in (_BAD_PASSWORD, _NOT_AUTHORISED):
+        return Refused(
+            f"the broker at {url} refused the username or password (not authorised); "
+            "check mqtt.username and mqtt.password or mqtt.password_file"
+        )
+    if code == _BAD_CLIENT_ID:
+        return Refused(
+            f"the broker at {url} refused the client id; choose another with --client-id"
+        )
+    if code == _BAD_PROTOCOL:
+        return WrongProtocol(f"the broker at {url} refused this MQTT version; see mqtt.protocol")
+    if "CERTIFICATE_VERIFY_FAILED" in detail:
+        return Refused(
+            f"the TLS certificate of {url} is not trusted: {detail}. "
+            "If a private authority signed it, name that in mqtt.ca_file"
+        )
+    if "ALERT" in detail and any(word in detail for word in ("CERTIFICATE", "UNKNOWN_CA")):
+        return Refused(
+            f"the broker at {url} refused our TLS client certificate: {detail}. "
+            "Check mqtt.cert_file and mqtt.key_file"
+        )
+    if closed:
+        hint = (
+            "wants a client certificate (mqtt.cert_file)" if url.tls else "wants TLS or WebSockets"
+        )
+        return WrongProtocol(f"{url} hung up without an MQTT answer; check whether it {hint}")
+    return BrokerError(f"cannot connect to the broker at {url}: {detail}")
+
+
+class Backoff:
+    """Doubles up to a cap, with jitter, so that many clients do not all return at once."""
+
+    def __init__(self, first: float = 0.1, cap: float = 5.0) -> None:
+        self._first = self._next = first
+        self._cap = cap
+
+    def delay(self) -> float:
+        delay, self._next = self._next, min(2 * self._next, self._cap)
+        return random.uniform(delay / 2, delay)
+
+    def reset(self) -> None:
+        self._next = self._first
