@@ -5,7 +5,8 @@ The names here are the whole public library. Every submodule is private.
 
 from streamfit.engine.result import Result
 from streamfit.errors import BadTick
+from streamfit.frames import fit
 from streamfit.model.solve import Solution, solve
 from streamfit.rolling import RollingFit
 
-__all__ = ["BadTick", "Result", "RollingFit", "Solution", "solve"]
+__all__ = ["BadTick", "Result", "RollingFit", "Solution", "fit", "solve"]

@@ -10,7 +10,7 @@ from streamfit.engine.result import Result
 from streamfit.engine.series import Series
 from streamfit.engine.tail import Spec
 from streamfit.engine.tick import MAX_WINDOW, Deletion, ScaleName, checked_tick
-from streamfit.engine.times import When, from_datetime, read_when, time_zone
+from streamfit.engine.times import read_moment, time_zone
 from streamfit.errors import BadTick, quoted
 from streamfit.model.scale import SCALES
 
@@ -44,7 +44,7 @@ class RollingFit:
         timezone: str = "UTC",
         symbol: str | None = None,
     ) -> None:
-        self._spec = checked_spec([window], scale, periods_per_year)
+        self._spec = _checked_spec(window, scale, periods_per_year)
         self._zone = time_zone(timezone)
         self._series = Series(symbol, self._spec, MemoryLedger())
 
@@ -63,7 +63,7 @@ class RollingFit:
         A new or revised newest day costs O(log N), an earlier day O(N). A refused bar raises
         `BadTick`, a `ValueError`, and changes nothing.
         """
-        day, moment = self._when(date)
+        day, moment = read_moment(date, self._zone)
         tick = checked_tick(
             self._spec.scale,
             day,
@@ -79,7 +79,7 @@ class RollingFit:
 
     def delete(self, date: Day) -> Result | None:
         """Remove a day, if it is held."""
-        self._series.apply((Deletion(self._when(date)[0]),))
+        self._series.apply((Deletion(read_moment(date, self._zone)[0]),))
         return self.result
 
     @property
@@ -105,21 +105,12 @@ class RollingFit:
         moves = self._series.tail().windows[0].moves()
         return [min(max(result.nu, a / unit), b / unit) for a, b in moves]
 
-    def _when(self, value: Day) -> When:
-        if type(value) is date:
-            return value, None
-        if isinstance(value, datetime) and value == value:  # pandas' NaT is a datetime too
-            return from_datetime(value, self._zone)
-        return read_when(str(value), self._zone)
 
-
-def checked_spec(windows: list[int], scale: ScaleName, periods_per_year: float) -> Spec:
-    """The library's arguments as a `Spec`, or a `ValueError` that names the wrong one."""
-    for window in windows:
-        if type(window) is bool or not isinstance(window, Integral) or not 0 < window <= MAX_WINDOW:
-            raise ValueError(
-                f"window must be a whole number from 1 to {MAX_WINDOW:,}, not {quoted(window)}"
-            )
+def _checked_spec(window: int, scale: ScaleName, periods_per_year: float) -> Spec:
+    if type(window) is bool or not isinstance(window, Integral) or not 0 < window <= MAX_WINDOW:
+        raise ValueError(
+            f"window must be a whole number from 1 to {MAX_WINDOW:,}, not {quoted(window)}"
+        )
     if scale not in SCALES:
         raise ValueError(f'scale must be "log" or "price", not {quoted(scale)}')
     if not isinstance(periods_per_year, Real) or not 0 < periods_per_year <= 1e9:
@@ -127,8 +118,7 @@ def checked_spec(windows: list[int], scale: ScaleName, periods_per_year: float) 
             f"periods_per_year must be above 0 and at most 1e9, not {quoted(periods_per_year)}"
         )
     periods = float(periods_per_year)
-    sizes = tuple(sorted({int(window) for window in windows}))
-    return Spec(sizes, scale, int(periods) if periods.is_integer() else periods)
+    return Spec((int(window),), scale, int(periods) if periods.is_integer() else periods)
 
 
 def _number(name: str, value: Price) -> float:

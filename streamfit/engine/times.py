@@ -26,6 +26,15 @@ def time_zone(name: str) -> tzinfo:
         ) from None
 
 
+def read_moment(value: object, zone: tzinfo) -> When:
+    """Read a date or datetime, or anything else by how it prints."""
+    if type(value) is date:
+        return value, None
+    if isinstance(value, datetime) and value == value:  # pandas' NaT is a datetime too
+        return from_datetime(value, zone)
+    return read_when(str(value), zone)
+
+
 def read_when(text: str, zone: tzinfo) -> When:
     """Read an ISO date or timestamp, YYYYMMDD, or an epoch in s, ms, µs or ns."""
     text = text.strip()
