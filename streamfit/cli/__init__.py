@@ -1,0 +1,42 @@
+"""The `streamfit` command. Each subcommand is a module here, loaded only when it is wanted."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from streamfit.errors import StreamfitError
+
+_COMMANDS = ("demo", "run", "publish", "fit", "watch", "export", "config")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f"streamfit.cli.{cmd_name}"), cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # The reader has all it wants. Python would complain when it flushes on the way out.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except (StreamfitError, OSError) as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="streamfit")
+def main() -> None:
+    """Exact rolling drift and volatility from daily highs and lows, over MQTT.
+
+    Start with `streamfit demo`.
+    """

@@ -1,0 +1,16 @@
+"""`streamfit config`"""
+
+import click
+import tomli_w
+
+from streamfit.cli.options import EVERY, with_settings
+from streamfit.settings import Settings
+
+
+@click.command()
+@with_settings(*EVERY)
+def config(settings: Settings) -> None:
+    """Check the settings, and print those in force as TOML. Secrets are masked."""
+    values = settings.model_dump(mode="json", exclude_none=True)
+    values |= {"client_id": settings.session_id, "ticks": settings.fitting()["ticks"]}
+    click.echo(tomli_w.dumps({key: value for key, value in values.items() if value}), nl=False)

@@ -1,0 +1,37 @@
+"""`streamfit export`"""
+
+import sys
+from itertools import chain, islice
+
+import click
+
+from streamfit.cli.formats import csv_rows
+from streamfit.cli.options import with_settings
+from streamfit.cli.progress import progress
+from streamfit.errors import StreamfitError
+from streamfit.ingest.files.spreadsheet import as_text
+from streamfit.service.store import stored_bars
+from streamfit.settings import Settings
+
+
+@click.command()
+@click.option("--symbol", "symbols", multiple=True, metavar="S", help="Only this one. Repeatable.")
+@with_settings("state_dir")
+def export(settings: Settings, symbols: tuple[str, ...]) -> None:
+    """Write the stored bars as CSV that `publish` reads back. The daemon may be running.
+
+    \b
+    streamfit export > bars.csv
+    """
+    bars = stored_bars(settings.state_dir, symbols)
+    first = list(islice(bars, 1))
+    if symbols and not first:
+        raise StreamfitError(f"the store has no bars for {', '.join(symbols)}")
+    rows = csv_rows(sys.stdout)
+    rows.writerow(["symbol", "date", "open", "high", "low", "close", "split"])
+    with progress("Exporting", None, wanted=not sys.stdout.isatty()) as advance:
+        for symbol, bar in chain(first, bars):
+            rows.writerow(
+                [as_text(symbol), bar.day, bar.open, bar.high, bar.low, bar.close, bar.split]
+            )
+            advance(1)

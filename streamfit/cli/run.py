@@ -1,0 +1,52 @@
+"""`streamfit run`"""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import click
+
+from streamfit.cli.options import EVERY, with_settings
+from streamfit.service.board import Board
+from streamfit.service.daemon import open_daemon
+from streamfit.service.logs import log
+from streamfit.service.metrics import Metrics
+from streamfit.service.signals import stop_on_signals
+from streamfit.settings import Settings
+
+
+@click.command()
+@with_settings(*EVERY)
+def run(settings: Settings) -> None:
+    """Run the daemon: ticks in over MQTT, results out.
+
+    With no --broker it starts a broker of its own. SIGTERM or Ctrl-C drains and exits.
+
+    \b
+    Send:    mosquitto_pub -q 1 -t streamfit/ticks/ABC \\
+                 -m '{"date": "2024-03-01", "high": 105, "low": 99}'
+    Receive: streamfit watch
+    """
+    asyncio.run(_run(settings))
+
+
+async def _run(settings: Settings) -> None:
+    stop = stop_on_signals()
+    async with open_daemon(settings) as daemon, dashboard(settings, daemon.board, daemon.metrics):
+        await daemon.run(stop)
+    log.info("stopped")
+
+
+@asynccontextmanager
+async def dashboard(
+    settings: Settings, board: Board, metrics: Metrics
+) -> AsyncIterator[str | None]:
+    """Serve the HTTP routes, unless they are off, and give their address."""
+    if settings.http == "off":
+        yield None
+        return
+    from streamfit.web import serve
+
+    async with serve(settings, board, metrics) as url:
+        log.info("dashboard", url=url)
+        yield url

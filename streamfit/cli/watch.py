@@ -1,0 +1,55 @@
+"""`streamfit watch`"""
+
+import asyncio
+from contextlib import ExitStack
+from fnmatch import fnmatchcase
+from secrets import token_hex
+
+import click
+
+from streamfit.cli.monitor import Monitor
+from streamfit.cli.options import CONNECTING, with_settings
+from streamfit.engine.result import Result
+from streamfit.service.faults import Backoff, BrokerError
+from streamfit.service.mqtt import connect
+from streamfit.service.signals import stop_on_signals, unless_stopped
+from streamfit.settings import Settings
+
+
+@click.command()
+@click.option(
+    "--symbol", "patterns", multiple=True, metavar="S", help="Only these, such as 'EUR*'."
+)
+@click.option("--window", "sizes", multiple=True, type=int, metavar="N", help="Only this window.")
+@with_settings(*CONNECTING)
+def watch(settings: Settings, patterns: tuple[str, ...], sizes: tuple[int, ...]) -> None:
+    """Show the results live, until Ctrl-C. In a pipe, print a line for each."""
+
+    def wanted(result: Result) -> bool:
+        named = any(fnmatchcase(result.symbol or "", pattern) for pattern in patterns or ["*"])
+        return named and (not sizes or result.window in sizes)
+
+    async def main() -> None:
+        await unless_stopped(stop_on_signals(), _watch(settings, Monitor(settings.topics, wanted)))
+
+    asyncio.run(main())
+
+
+async def _watch(settings: Settings, monitor: Monitor) -> None:
+    """Fail if the first connection does, and after that keep coming back."""
+    backoff, showing = Backoff(), False
+    with ExitStack() as screen:
+        while True:
+            try:
+                async with connect(settings, f"streamfit-{token_hex(6)}") as link:
+                    await monitor.subscribe(link)
+                    if not showing:
+                        screen.enter_context(monitor.showing())
+                        showing = True
+                    backoff.reset()
+                    await monitor.follow(link)
+            except BrokerError as error:
+                if not showing:
+                    raise
+                monitor.state = str(error)
+                await asyncio.sleep(backoff.delay())
