@@ -1,0 +1,99 @@
+"""The `streamfit` command as a process, as its users run it."""
+
+import json
+import os
+import subprocess
+import sys
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, build_opener
+
+from tests.support.waiting import free_port, until
+
+COMMAND = [sys.executable, "-m", "streamfit"]
+
+
+def environment(extra=None):
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("STREAMFIT_")}
+    return clean | (extra or {})
+
+
+def streamfit(*arguments, env=None, **options):
+    """Run a command to its end. Whatever happens, it shows no traceback."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=environment(env),
+        timeout=180,
+        **options,
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+class Daemon:
+    """`streamfit run`. With no broker it uses the embedded one, on `port`."""
+
+    def __init__(
+        self, directory, broker=None, *flags, windows=(3,), config="", http=False, env=None
+    ):
+        directory.mkdir(exist_ok=True)
+        self.state = directory / "state"
+        self.config = directory / "streamfit.toml"
+        self.config.write_text(config)
+        self.windows = windows
+        self.port = broker.port if broker else free_port()
+        self.url = broker.url if broker else f"mqtt://127.0.0.1:{self.port}"
+        self.http = f"127.0.0.1:{free_port()}" if http else "off"
+        place = ["--broker", self.url] if broker else ["--listen", f"127.0.0.1:{self.port}"]
+        self.flags = [*place, "--http", self.http, "--state-dir", self.state, *flags]
+        self.env = env
+        self.process = None
+        self._log = directory / "daemon.log"
+
+    @property
+    def arguments(self):
+        windows = [f"--window={window}" for window in self.windows]
+        return ["run", "--config", self.config, *windows, *self.flags]
+
+    def start(self, wait=True):
+        before = len(self.events("online"))
+        with self._log.open("a") as out:
+            command = [*COMMAND, *map(str, self.arguments)]
+            self.process = subprocess.Popen(command, stderr=out, env=environment(self.env))
+        if wait:
+            self.wait_for("online", before + 1)
+        return self
+
+    def wait_for(self, event, count=1):
+        """Wait until the log has this many such events, over all starts."""
+        until(lambda: len(self.events(event)) >= count or self.process.poll() is not None, event)
+        assert len(self.events(event)) >= count, self.log
+        return self.events(event)[-1]
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(60) == 0, self.log
+
+    def kill(self):
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+
+    @property
+    def log(self):
+        return self._log.read_text() if self._log.exists() else ""
+
+    def events(self, name):
+        lines = [line for line in self.log.split("\n")[:-1] if line.startswith("{")]
+        return [event for event in map(json.loads, lines) if event["event"] == name]
+
+    def get(self, path):
+        """An HTTP route's status and text."""
+        try:
+            with build_opener(ProxyHandler({})).open(
+                f"http://{self.http}{path}", timeout=60
+            ) as reply:
+                return reply.status, reply.read().decode()
+        except HTTPError as error:
+            return error.code, error.read().decode()
