@@ -11,6 +11,7 @@ from streamfit.settings import Settings
 from streamfit.web.gauges import symbol_gauges
 from streamfit.web.guard import Guard
 from streamfit.web.pace import Pace
+from streamfit.web.query import whole_number
 
 
 class Public:
@@ -44,7 +45,7 @@ class Public:
 
     async def _results(self, request: web.Request) -> web.StreamResponse:
         summaries = self._board.summaries
-        only = {window_in(text) for text in request.query.getall("window", [])}
+        only = {whole_number("window", text) for text in request.query.getall("window", [])}
 
         def joined(symbols: Sequence[str]) -> bytes:
             return b",\n".join(
@@ -80,12 +81,6 @@ class Public:
             for text in await symbol_gauges(self._board.summaries, self._pace):
                 await response.write(text)
         return response
-
-
-def window_in(text: str) -> int:
-    if not text.isdecimal() or len(text) > 9:
-        raise web.HTTPBadRequest(text="window must be a whole number, such as 60.\n")
-    return int(text)
 
 
 async def _begin(request: web.Request, content_type: str) -> web.StreamResponse:

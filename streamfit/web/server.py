@@ -14,9 +14,13 @@ from streamfit.service.board import Board
 from streamfit.service.metrics import Metrics
 from streamfit.settings import Settings
 from streamfit.settings.address import Address
+from streamfit.web.assets import Assets
 from streamfit.web.guard import Guard, add_policy
+from streamfit.web.history import History
 from streamfit.web.pace import Pace
 from streamfit.web.public import Public
+from streamfit.web.replays import Replays
+from streamfit.web.stream import Streams
 
 _GRACE = 0.25
 """Seconds for a response to finish when the daemon stops. Nothing is lost by cutting one off."""
@@ -28,9 +32,15 @@ async def serve(settings: Settings, board: Board, metrics: Metrics) -> AsyncIter
     address = Address.parse(settings.http)
     guard = Guard(address, settings.web)
     pace = Pace()
+    replays = Replays(board, pace)
+    streams = Streams(settings, board, pace)
     app = web.Application(middlewares=[guard.check])
     app.on_response_prepare.append(add_policy)
+    app.on_shutdown.append(streams.close)
     app.add_routes(Public(settings, board, metrics, guard, pace).routes())
+    app.add_routes(History(settings, board, replays).routes())
+    app.add_routes(streams.routes())
+    app.add_routes(Assets().routes())
     runner = web.AppRunner(
         app, access_log=None, logger=_logger(), handler_cancellation=True, shutdown_timeout=_GRACE
     )
@@ -47,6 +57,7 @@ async def serve(settings: Settings, board: Board, metrics: Metrics) -> AsyncIter
         yield f"http://{Address(host, port).reachable()}"
     finally:
         await runner.cleanup()
+        await replays.close()
 
 
 def _cause(error: Exception) -> str:

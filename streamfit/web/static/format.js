@@ -1,0 +1,47 @@
+// Figures as a desk reads them. On the log scale they are percentages; on the price scale, never.
+
+export const NONE = "–";
+
+const formats = new Map();
+
+function fixed(value, places) {
+  if (!formats.has(places)) {
+    const digits = { minimumFractionDigits: places, maximumFractionDigits: places };
+    formats.set(places, new Intl.NumberFormat("en-US", digits));
+  }
+  return formats.get(places).format(value);
+}
+
+function significant(size, digits, fewestPlaces) {
+  if (size === 0) return "0";
+  if (size >= 1e9 || size < 1e-6) return size.toExponential(2);
+  return fixed(size, Math.max(digits - 1 - Math.floor(Math.log10(size)), fewestPlaces));
+}
+
+const sign = (value, plus = "") => (value < 0 ? "−" : value > 0 ? plus : "");
+
+export const count = (value) => fixed(value, 0);
+
+export const unit = (scale) => (scale === "price" ? " pt" : "%");
+
+/** The field's name decides its precision, and whether it carries a plus sign. */
+export function figure(field, value, scale) {
+  if (value == null) return NONE;
+  const size = Math.abs(value);
+  const digits =
+    scale === "price" ? significant(size, 3, 0) : fixed(size * 100, field.startsWith("vol") ? 1 : 3);
+  return sign(value, /(^|_)nu/.test(field) ? "+" : "") + digits + unit(scale);
+}
+
+export function price(value) {
+  return value == null ? NONE : sign(value) + significant(Math.abs(value), 5, 2).replace(/(\.\d\d+?)0+$/, "$1");
+}
+
+export function age(seconds) {
+  if (seconds < 2) return "now";
+  const units = [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]];
+  const [length, name] = units.find(([length]) => seconds >= length);
+  return `${Math.floor(seconds / length)} ${name} ago`;
+}
+
+export const direction = (value) => (value > 0 ? "up" : value < 0 ? "down" : "");
