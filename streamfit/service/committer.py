@@ -13,10 +13,11 @@ import asyncio
 import json
 import sqlite3
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 
+from streamfit.engine.summary import Summary
 from streamfit.service.board import Board
 from streamfit.service.metrics import Metrics
 from streamfit.service.mqtt import Connection
@@ -24,7 +25,7 @@ from streamfit.service.processor import Outcome, Processor
 from streamfit.service.sequencer import Placed, Receipt, Sequencer
 from streamfit.service.store import Store
 from streamfit.settings import Settings
-from streamfit.topics import Publication
+from streamfit.topics import Publication, Topics
 
 _TURN = 0.02
 """Seconds of work after which the event loop gets a turn."""
@@ -88,15 +89,9 @@ class Committer:
 
     async def resume(self, outlet: Connection) -> None:
         """Publish what is left in the outbox, and any alert state that the broker has lost."""
-        topics = self._settings.topics
         batches = self._store.outbox()
         owed = [each for number in batches if number > self._confirmed for each in batches[number]]
-        queued = {each.topic for each in owed}
-        for symbol, summary in self._board.summaries.items():
-            alerts = summary.alert_publications(symbol, topics) if summary.alerts else []
-            owed += [each for each in alerts if each.topic not in queued]
-        if any(topics.is_alert(each.topic) for each in owed):
-            owed = _unseen(owed, await outlet.retained(topics.all_alerts))
+        owed = await still_owed(owed, self._board.summaries, self._settings.topics, outlet)
         outlet.send(owed, partial(self._confirm, self._batches, []))
 
     async def _apply(
@@ -141,6 +136,23 @@ class Committer:
         now = time.monotonic()
         for received in arrivals:
             self._metrics.latency.observe(now - received)
+
+
+async def still_owed(
+    outbox: Sequence[Publication],
+    summaries: Mapping[str, Summary],
+    topics: Topics,
+    outlet: Connection,
+) -> list[Publication]:
+    """The outbox and every alert's state, less the alerts that the broker already has."""
+    owed = list(outbox)
+    queued = {each.topic for each in owed}
+    for symbol, summary in summaries.items():
+        alerts = summary.alert_publications(symbol, topics) if summary.alerts else []
+        owed += [each for each in alerts if each.topic not in queued]
+    if any(topics.is_alert(each.topic) for each in owed):
+        owed = _unseen(owed, await outlet.retained(topics.all_alerts))
+    return owed
 
 
 def _unseen(publications: list[Publication], retained: dict[str, bytes]) -> list[Publication]:

@@ -36,12 +36,7 @@ class Daemon:
         self._committer = Committer(settings, store, disk, board, self.metrics)
         self._has_connected = False
         for symbol in store.nonpositive_symbols():
-            if settings.spec(symbol).scale == "log":
-                raise StreamfitError(
-                    f"symbol {quoted(symbol)} has stored prices at or below zero, which the log "
-                    'scale cannot fit; give it scale = "price" under [[symbols]], '
-                    "or use --scale price"
-                )
+            check_scale(settings, symbol)
 
     async def run(self, stop: asyncio.Event) -> None:
         """Serve until `stop` is set, then drain."""
@@ -105,6 +100,16 @@ class Daemon:
             return [bar for _, bar in stored_bars(self._settings.state_dir, [symbol])]
 
         return await asyncio.to_thread(read)
+
+
+def check_scale(settings: Settings, symbol: str) -> None:
+    """For a symbol that has stored prices at or below zero."""
+    if settings.spec(symbol).scale == "log":
+        raise StreamfitError(
+            f"symbol {quoted(symbol)} has stored prices at or below zero, which the log "
+            'scale cannot fit; give it scale = "price" under [[symbols]], '
+            "or use --scale price"
+        )
 
 
 @asynccontextmanager

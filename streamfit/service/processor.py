@@ -59,6 +59,8 @@ class Processor:
     def __init__(
         self, settings: Settings, ledger: Ledger, summaries: Mapping[str, Summary]
     ) -> None:
+        self.elsewhere = 0
+        """Symbols that other processors hold. They count against the limit."""
         self._topics = topics = settings.topics
         self._max_symbols = settings.limits.symbols
         self._decoder = Decoder(settings.feeds, topics, settings.limits, settings.for_symbol)
@@ -75,7 +77,8 @@ class Processor:
         if not decoded.changes and not refusals:
             outcome.passed_over += 1
         for symbol, changes in decoded.changes.items():
-            full = len(engine.summaries) >= self._max_symbols and symbol not in engine.summaries
+            held = len(engine.summaries) + self.elsewhere
+            full = held >= self._max_symbols and symbol not in engine.summaries
             if full and any(isinstance(change, Tick) for change in changes):
                 reason = f"there are already {self._max_symbols:,} symbols (limits.symbols)"
                 refusals.append(BadTick("limit", f"symbol {quoted(symbol)} is new, and {reason}"))

@@ -86,24 +86,11 @@ class Store:
 
     def outbox(self) -> dict[int, list[Publication]]:
         """Batches of publications that were committed but are not known to be confirmed."""
-        batches = {}
-        for number, stored in self._run("SELECT id, publications FROM outbox ORDER BY id"):
-            parts = iter(stored.split(b"\0"))
-            batches[number] = [
-                Publication(head[1:].decode(), payload, head[:1] == b"R")
-                for head, payload in zip(parts, parts, strict=True)
-            ]
-        return batches
+        rows = self._run("SELECT id, publications FROM outbox ORDER BY id")
+        return {number: unpack(stored) for number, stored in rows}
 
     def add_to_outbox(self, number: int, publications: Sequence[Publication]) -> None:
-        # Neither a topic nor JSON can hold a NUL.
-        stored = b"\0".join(
-            [
-                b"%b%b\0%b" % (b"R" if retain else b"-", topic.encode(), payload)
-                for topic, payload, retain in publications
-            ]
-        )
-        self._run("INSERT OR REPLACE INTO outbox VALUES (?, ?)", number, stored)
+        self._run("INSERT OR REPLACE INTO outbox VALUES (?, ?)", number, pack(publications))
 
     def trim_outbox(self, confirmed: int) -> None:
         self._run("DELETE FROM outbox WHERE id <= ?", confirmed)
@@ -138,6 +125,24 @@ def stored_bars(directory: Path, symbols: Sequence[str] = ()) -> Iterator[tuple[
         query = f"SELECT symbol, {_BAR} FROM bars {chosen} ORDER BY symbol, day"
         for row in database.execute(query, symbols):
             yield row[0], _bar(row[1:])
+
+
+def pack(publications: Sequence[Publication]) -> bytes:
+    """The stored form of an outbox. Neither a topic nor JSON can hold a NUL."""
+    return b"\0".join(
+        [
+            b"%b%b\0%b" % (b"R" if retain else b"-", topic.encode(), payload)
+            for topic, payload, retain in publications
+        ]
+    )
+
+
+def unpack(stored: bytes) -> list[Publication]:
+    parts = iter(stored.split(b"\0"))
+    return [
+        Publication(head[1:].decode(), payload, head[:1] == b"R")
+        for head, payload in zip(parts, parts, strict=True)
+    ]
 
 
 def _bar(row: tuple[Any, ...]) -> Bar:

@@ -19,7 +19,7 @@ from streamfit.ingest.messages import Feed, Market
 from streamfit.ingest.shapes import Shape, shipped
 from streamfit.schema import OneOrMore, Periods, Section, WindowSize, ZoneName
 from streamfit.settings.address import Address, BrokerUrl
-from streamfit.settings.sections import Embedded, Mqtt, SymbolPattern, TickFilter, Web
+from streamfit.settings.sections import Embedded, Mqtt, Nats, SymbolPattern, TickFilter, Web
 from streamfit.topics import Topics
 
 MASK = "**********"
@@ -58,6 +58,7 @@ class Settings(Section):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "text", "json"] = "auto"
     mqtt: Mqtt = Mqtt()
+    nats: Nats = Nats()
     embedded: Embedded = Embedded()
     web: Web = Web()
     limits: Limits = Limits()

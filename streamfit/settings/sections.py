@@ -58,6 +58,11 @@ class Mqtt(Credentials):
     keepalive: Annotated[Count, Field(le=65535)] = 15
 
 
+class Nats(Credentials):
+    partitions: Annotated[Count, Field(le=256)] = 16
+    replicas: Annotated[Count, Field(le=5)] = 3
+
+
 class Embedded(Section):
     binary: Path | None = None
 
