@@ -16,14 +16,19 @@ from streamfit.settings import Settings
 
 @click.command()
 @click.option("--symbol", "symbols", multiple=True, metavar="S", help="Only this one. Repeatable.")
-@with_settings("state_dir")
+@with_settings("state_dir", "cluster", "prefix")
 def export(settings: Settings, symbols: tuple[str, ...]) -> None:
     """Write the stored bars as CSV that `publish` reads back. The daemon may be running.
 
     \b
     streamfit export > bars.csv
     """
-    bars = stored_bars(settings.state_dir, symbols)
+    if settings.cluster:
+        from streamfit import cluster
+
+        bars = cluster.stored_bars(settings, symbols)
+    else:
+        bars = stored_bars(settings.state_dir, symbols)
     first = list(islice(bars, 1))
     if symbols and not first:
         raise StreamfitError(f"the store has no bars for {', '.join(symbols)}")

@@ -32,8 +32,14 @@ def run(settings: Settings) -> None:
 
 async def _run(settings: Settings) -> None:
     stop = stop_on_signals()
-    async with open_daemon(settings) as daemon, dashboard(settings, daemon.board, daemon.metrics):
-        await daemon.run(stop)
+    if settings.cluster:
+        from streamfit.cluster import open_node
+
+        async with open_node(settings) as node, dashboard(settings, node.board, node.metrics):
+            await node.run(stop)
+    else:
+        async with open_daemon(settings) as one, dashboard(settings, one.board, one.metrics):
+            await one.run(stop)
     log.info("stopped")
 
 
