@@ -70,7 +70,7 @@ class Replays:
         summary = self._board.summaries.get(job.symbol)
         try:
             async with self._reading.turn():
-                bars = job.needed(await self._board.history(job.symbol))
+                bars = job.needed(await self._board.history(job.symbol)) if summary else []
             packs = [each async for each in self._pace.slices(bars, 1000, pack)]
             body = await self._ask(encode(job, packs))
         except Exception as error:

@@ -133,6 +133,7 @@ class Streams:
                 },
                 "prefix": settings.prefix,
                 "filters": [feed.filter for feed in settings.feeds],
+                "plain": [feed.filter for feed in settings.feeds if feed.layouts is None],
                 "rules": [
                     {"name": rule.name, "condition": rule.condition()}
                     for rule in settings.alerts

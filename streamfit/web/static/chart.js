@@ -158,7 +158,7 @@ export class Chart {
     const at = found < 0 ? shown.date.length - 1 : found;
     this.#cursor = found < 0 ? null : day;
     const moves = shown.n[at] ?? 0;
-    setText(byId("cursor"), shown.date[at] + (moves < shown.window ? `, warming up` : ""));
+    setText(byId("cursor"), shown.date[at] + (moves < shown.window ? ", warming up" : ""));
     byId("captions").ariaLive = document.activeElement === byId("chart") ? "polite" : null;
     const hair = make("div", { class: "hair" });
     hair.hidden = found < 0;
@@ -169,7 +169,8 @@ export class Chart {
 
 function caption({ title, unit, top, lines, extra = {} }, history, at) {
   const text = (key) => (unit ? figure(key, history[key][at], history.scale) : price(history[key][at]));
-  const item = (key, name, tone) => make("span", tone ? { "data-tone": tone } : {}, `${name} `, make("b", {}, text(key)));
+  const item = (key, name, tone) =>
+    make("span", { "data-field": key, ...(tone && { "data-tone": tone }) }, `${name} `, make("b", {}, text(key)));
   const element = make(
     "div",
     { class: "caption" },

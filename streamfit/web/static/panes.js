@@ -84,11 +84,12 @@ export function plotOf(history, width, height) {
       gridcolor: colour("grid"),
       zerolinecolor: colour("edge"),
       ticklabelstandoff: 6,
+      showticklabels: !pane.unit || history[pane.lines[0].key].some((value) => value !== null),
       nticks: pane.unit ? 4 : 8,
       ...(history.scale === "log" && (pane.unit ? { tickformat: ".3~%" } : logAxis(history))),
     };
   });
-  const data = [ranges(history, (width - AXIS_WIDTH) / days, colour), ...driftBand(history, colour)];
+  const data = [...ranges(history, (width - AXIS_WIDTH) / days, colour), ...driftBand(history, colour)];
   PANES.forEach((pane, place) => {
     for (const { key, tone } of pane.lines.toReversed()) {
       const y = pane.unit ? settled(history, key) : history[key];
@@ -106,11 +107,21 @@ function logAxis({ high, low }) {
 
 /** All the bars as one broken line, which draws far faster than a shape for each. */
 function ranges({ high, low }, spacing, colour) {
-  return {
+  const [color, width] = [colour("range"), Math.min(Math.max(spacing * 0.55, 1), 9)];
+  const bars = {
     x: high.flatMap((_, index) => [index, index, null]),
     y: high.flatMap((top, index) => [low[index], top, null]),
-    line: { color: colour("range"), width: Math.min(Math.max(spacing * 0.55, 1), 9), simplify: false },
+    line: { color, width, simplify: false },
   };
+  // A day with no range would have no ink, so it gets a dash.
+  const flat = [...high.keys()].filter((index) => high[index] === low[index]);
+  const dashes = {
+    x: flat.flatMap((index) => [index - 0.3, index + 0.3, null]),
+    y: flat.flatMap((index) => [high[index], high[index], null]),
+    line: { color, width: 2, simplify: false },
+    hoverinfo: "skip",
+  };
+  return [bars, dashes];
 }
 
 /** The first estimates swing wildly, so they are left out once most have a full window. */
@@ -156,7 +167,7 @@ function marks({ date, path, suspect }, colour) {
 function dateTicks(dates, room) {
   const parts = dates.map((text) => text.split("-").map(Number));
   const byDay = ([, month, day]) => `${day} ${MONTHS[month - 1]}`;
-  const byMonth = ([year, month]) => (month === 1 ? `${year}` : `${MONTHS[month - 1]} ’${`${year}`.slice(-2)}`);
+  const byMonth = ([year, month]) => `${MONTHS[month - 1]} ${year}`;
   const days = (size) => [(index) => Math.floor((Date.parse(dates[index]) / 86_400_000 + 3) / size), byDay];
   const months = (size) => [
     (index) => Math.floor((parts[index][0] * 12 + parts[index][1] - 1) / size),
@@ -164,7 +175,7 @@ function dateTicks(dates, room) {
   ];
   for (const [period, label] of [...[1, 7, 14].map(days), ...[1, 2, 3, 6, 12, 24, 60, 120, 1200].map(months)]) {
     // A label at the very edge would be cut off.
-    const inside = (index) => (index + 0.5) / dates.length > 0.3 / room;
+    const inside = (index) => (index + 0.5) / dates.length > 0.4 / room;
     const starts = (index) => index === 0 || period(index) !== period(index - 1);
     const tickvals = [...dates.keys()].filter((index) => inside(index) && starts(index));
     if (tickvals.length <= room) return { tickvals, ticktext: tickvals.map((index) => label(parts[index])) };

@@ -14,7 +14,7 @@ export const linkTo = (changes) => url("./", { ...route(), ...changes });
 /** Another view is a step in the browser's history; another look at the same view is not. */
 export function go(changes) {
   const moved = "symbol" in changes && (changes.symbol || "") !== (route().symbol || "");
-  const address = location.href.split(/[?#]/)[0] + new URL(linkTo(changes)).search;
+  const address = location.pathname + new URL(linkTo(changes)).search;
   history[moved ? "pushState" : "replaceState"](null, "", address);
   dispatchEvent(new Event("routechange"));
 }

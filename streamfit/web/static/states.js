@@ -6,14 +6,14 @@ import { count, figure } from "./format.js";
 export const STATES = [
   {
     key: "alert",
-    name: "Alert",
+    name: "In alert",
     meaning: "One of your alert rules is raised.",
     holds: (row) => row.alerts.length > 0,
   },
   {
     key: "suspect",
     name: "Suspect",
-    meaning: "A jump looks like a split, and would distort the figures.",
+    meaning: "A jump in the window looks like a split.",
     holds: (row) => Boolean(row.suspect),
     explain: (result) =>
       `The jump on ${result.suspect} looks like a split or a change of unit, and distorts this ` +
@@ -22,7 +22,7 @@ export const STATES = [
   {
     key: "warming",
     name: "Warming up",
-    meaning: "Too few days to fill the window, so the figures are rough.",
+    meaning: "Too few days yet to fill the window.",
     holds: (row) => !row.ready,
     explain: (result) =>
       result.n
@@ -33,7 +33,7 @@ export const STATES = [
   {
     key: "degenerate",
     name: "Degenerate",
-    meaning: "One steady drift fits every move, so σ is 0. Vol still holds.",
+    meaning: "One steady drift fits every move, so σ is 0.",
     holds: (row) => Boolean(row.degenerate),
     explain: ({ nu_low, nu_high, scale }) =>
       `The ranges overlap so much that any steady drift from ${figure("nu", nu_low, scale)} to ` +

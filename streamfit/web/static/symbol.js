@@ -3,9 +3,9 @@
 import { Chart } from "./chart.js";
 import { byId, make, setChildren, setText } from "./dom.js";
 import { now } from "./feed.js";
-import { age, count, direction, figure, NONE } from "./format.js";
+import { age, count, direction, figure } from "./format.js";
 import { linkTo, url } from "./route.js";
-import { badge, STATES } from "./states.js";
+import { badge, badges, STATES } from "./states.js";
 
 const HEADLINES = [
   ["vol", "Vol", "a year"],
@@ -26,8 +26,7 @@ const BY_WINDOW = {
   "The fit, a day": { nu: "Drift ν", sigma: "σ", path_nu: "Path ν", path_sigma: "Path σ" },
 };
 
-const notice = (state, text) => make("li", { class: state.key }, badge(state), make("span", {}, text));
-const moment = (iso) => `${iso.slice(0, 10)} ${iso.slice(11, 19)} UTC`;
+const moment = (iso) => `${iso.slice(0, 10)} ${iso.slice(11, 16)} UTC`;
 
 export class SymbolView {
   #chart = new Chart();
@@ -71,19 +70,22 @@ export class SymbolView {
   draw() {
     const detail = this.#detail;
     byId("fitted").hidden = byId("download").hidden = !detail;
+    byId("unknown").hidden = detail !== null;
     if (!detail) {
-      const unknown = "The daemon holds no such symbol. It will appear here with its first tick.";
       setText(byId("facts"), "");
-      return setChildren(byId("notices"), detail === null ? [make("li", {}, unknown)] : []);
+      return setChildren(byId("badges"), []);
     }
     const { window, rules } = this.#hello;
     const result = detail.results.find((each) => each.window === window) ?? { window };
     byId("download").href = url("_/csv", { symbol: this.#symbol, window });
     setText(byId("facts"), facts(result, detail.seen));
-    setChildren(byId("notices"), notices(result, detail.alerts));
+    const raised = detail.alerts.filter((alert) => alert.state === "raised");
+    setChildren(byId("badges"), badges({ ...result, alerts: raised.map((alert) => alert.rule) }, window));
+    setChildren(byId("notices"), notices(result));
     setChildren(byId("figures"), headlines(result));
+    byId("by-window").parentElement.hidden = detail.results.length === 0;
     setChildren(byId("by-window"), byWindow(detail.results, window));
-    setChildren(byId("alerts"), alerts(rules, detail.alerts));
+    setChildren(byId("alerts"), alerts(rules, raised));
   }
 }
 
@@ -91,16 +93,14 @@ function facts({ date, scale, periods_per_year: periods }, seen) {
   const tick = `Last tick ${age(now() - seen)}`;
   if (!date) return tick;
   const units = scale === "price" ? "Price scale: pt is one unit of price" : "Log scale";
-  return [`Last day ${date}`, tick, units, `${count(periods)} days a year`].join("  ·  ");
+  const all = [`Last day ${date}`, tick, units, `${count(periods)} days a year`];
+  return all.map((fact) => fact.replaceAll(" ", "\u00a0")).join("  ·  ");
 }
 
-function notices(result, alerts) {
-  const [alert, ...others] = STATES;
-  const raised = alerts.filter((each) => each.state === "raised");
-  return [
-    ...raised.map((each) => notice(alert, `${each.rule}: ${each.condition}, since ${moment(each.since)}.`)),
-    ...others.filter((state) => state.holds(result)).map((state) => notice(state, state.explain(result))),
-  ];
+function notices(result) {
+  return STATES.filter((state) => state.explain && state.holds(result)).map((state) =>
+    make("li", { class: state.key }, badge(state), state.explain(result)),
+  );
 }
 
 function headlines(result) {
@@ -132,15 +132,16 @@ function byWindow(results, window) {
       ...Object.entries(fields).map(([key, name]) => line(name, (each) => figure(key, each[key], each.scale))),
     ),
   );
-  groups.at(-1).append(line("Moves held", (each) => (each.n ? count(each.n) : NONE)));
+  groups.at(-1).append(line("Moves held", (each) => count(each.n)));
   return groups;
 }
 
-function alerts(rules, states) {
+function alerts(rules, raised) {
   if (rules.length === 0) return [make("li", { class: "none" }, "No rule in the settings covers this symbol.")];
   return rules.map(({ name, condition }) => {
-    const raised = states.some((state) => state.rule === name && state.state === "raised");
-    const state = raised ? badge(STATES[0], "Raised") : make("span", { class: "normal" }, "Clear");
-    return make("li", {}, make("b", {}, name), state, make("small", {}, condition));
+    const alert = raised.find((each) => each.rule === name);
+    const since = alert ? `, since ${moment(alert.since)}` : "";
+    const state = alert ? badge(STATES[0], "Raised") : make("span", { class: "normal" }, "Clear");
+    return make("li", {}, make("b", {}, name), state, make("small", {}, condition + since));
   });
 }

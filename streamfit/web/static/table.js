@@ -6,7 +6,8 @@ import { go, linkTo, route } from "./route.js";
 import { Sparks } from "./sparks.js";
 
 const SPARE_ROWS = 3;
-const FEW = 12;
+// A few symbols share the screen's height, less this much for the rest of the page.
+const [SURROUND, LOWEST, ROOMY, TALLEST] = [260, 32, 48, 88];
 
 export class Table {
   #frame = byId("table");
@@ -15,7 +16,8 @@ export class Table {
   #elements = new Map();
   #rows = [];
   #window = null;
-  #height = 1;
+  #total = 0;
+  #height = LOWEST;
   #left = { top: 0, symbol: null };
 
   constructor() {
@@ -38,7 +40,7 @@ export class Table {
   list(rows, { column, falling }, window, total) {
     this.#rows = rows;
     this.#window = window;
-    this.#frame.classList.toggle("few", total <= FEW);
+    this.#total = total;
     this.#frame.setAttribute("aria-rowcount", rows.length + 1);
     COLUMNS.forEach((each, index) => {
       const heading = byId("headings").children[index];
@@ -60,6 +62,9 @@ export class Table {
 
   draw() {
     if (byId("overview").hidden) return this.#sparks.want([], this.#window);
+    const fit = Math.min(Math.max(Math.floor((innerHeight - SURROUND) / this.#total), LOWEST), TALLEST);
+    this.#frame.style.setProperty("--fit", `${fit}px`);
+    this.#frame.classList.toggle("few", fit >= ROOMY);
     const height = parseFloat(getComputedStyle(this.#frame).getPropertyValue("--row"));
     this.#height = height;
     this.#body.style.height = `${this.#rows.length * height}px`;

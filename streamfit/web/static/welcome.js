@@ -2,37 +2,51 @@
 
 import { byId, make, setChildren, setText } from "./dom.js";
 
-const forShell = (text) => (/^[\w./:-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
+const forShell = (text) => (/^[\w./:@-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
 
-function tick(daysAgo, high, low) {
-  const date = new Date(Date.now() - daysAgo * 86_400_000).toISOString().slice(0, 10);
-  return `{"date": "${date}", "high": ${high}, "low": ${low}}`;
-}
+const dayOf = (daysAgo) => new Date(Date.now() - daysAgo * 86_400_000).toISOString().slice(0, 10);
+const bars = () => [[dayOf(2), 105, 99], [dayOf(1), 107, 102], [dayOf(0), 106, 101]];
 
-function firstTick({ broker, prefix, filters }) {
-  const usual = filters.includes(`${prefix}/ticks/#`);
-  const topic = usual ? `${prefix}/ticks/TEST` : filters[0].replace(/[+#]/g, "TEST");
-  const named = usual || /[+#]/.test(filters[0]) ? "{" : '{"symbol": "TEST", ';
-  const ticks = [tick(2, 105, 99), tick(1, 107, 102), tick(0, 106, 101)].map((each) => each.replace("{", named));
+function withMosquitto(broker, filter) {
+  const topic = filter.replace(/[+#]/g, "TEST");
+  const symbol = topic === filter ? '"symbol": "TEST", ' : "";
+  const ticks = bars().map(([date, high, low]) => `{${symbol}"date": "${date}", "high": ${high}, "low": ${low}}`);
   const where =
     broker.scheme === "mqtt"
       ? `-h ${forShell(broker.host)} -p ${broker.port} -t ${forShell(topic)}`
-      : `-L ${forShell(`${broker.scheme}://${new URL(broker.url).host}/${topic}`)}`;
+      : `-L ${forShell(`${broker.url}/${topic}`)}`;
   const login = broker.login ? " -u USER -P PASSWORD" : "";
   return `mosquitto_pub ${where}${login} -q 1 -m '[\n  ${ticks.join(",\n  ")}\n]'`;
 }
 
+function withStreamfit(broker, prefix, source) {
+  const flag = prefix === "streamfit" ? "" : ` --prefix ${forShell(prefix)}`;
+  const url = broker.login ? broker.url.replace("://", "://USER:PASSWORD@") : broker.url;
+  return `streamfit publish ${source} --broker ${forShell(url)}${flag}`;
+}
+
+/** `plain` lists the filters that take streamfit's own ticks, and not a vendor's shape. */
+function commands({ broker, prefix, plain }) {
+  const usual = plain.find((filter) => [`${prefix}/ticks/#`, `${prefix}/ticks/+`].includes(filter));
+  const file = usual && withStreamfit(broker, prefix, "bars.csv");
+  // Most builds of mosquitto_pub do not speak WebSockets.
+  if (broker.scheme.startsWith("mqtt")) return { file, tick: plain[0] && withMosquitto(broker, usual ?? plain[0]) };
+  const lines = ["date,high,low", ...bars()].join("\\n");
+  return { file, tick: usual && `printf '${lines}\\n' |\n  ${withStreamfit(broker, prefix, "- --symbol TEST")}` };
+}
+
 export function describeFirstTick(hello) {
   const { broker, prefix, filters } = hello;
-  const ownPrefix = prefix === "streamfit" ? "" : `STREAMFIT_PREFIX=${forShell(prefix)} `;
   setText(byId("welcome-broker"), broker.url);
   setText(byId("welcome-rejected"), `${prefix}/rejected`);
   setChildren(
     byId("welcome-filters"),
     filters.flatMap((filter) => [new Text(", "), make("code", {}, filter)]).slice(1),
   );
-  setText(byId("first-tick"), firstTick(hello));
-  setText(byId("first-file"), `${ownPrefix}streamfit publish bars.csv --broker ${forShell(broker.url)}`);
+  for (const [step, command] of Object.entries(commands(hello))) {
+    byId(`${step}-step`).hidden = !command;
+    setText(byId(`first-${step}`), command ?? "");
+  }
 }
 
 for (const button of document.querySelectorAll("[data-copies]")) {
