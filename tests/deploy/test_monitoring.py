@@ -1,0 +1,86 @@
+"""The Grafana dashboard's queries, against a real daemon and a real Prometheus."""
+
+import json
+import re
+from urllib.parse import urlencode
+
+import pytest
+import yaml
+
+from tests.deploy.stack import BARS, DEPLOY, SERVICES, Prometheus, get, replace, run
+from tests.support.brokers import program
+from tests.support.waiting import until
+
+GRAFANA = DEPLOY / "grafana"
+DASHBOARD = json.loads((GRAFANA / "dashboards/streamfit.json").read_text(encoding="utf-8"))
+QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel.get("targets", [])]
+CHOICES = [each["query"] for each in DASHBOARD["templating"]["list"] if each["type"] == "query"]
+VALUES = {"job": "streamfit", "window": "20", "symbol": ".*"}
+VALUES |= {"__range": "6h", "__rate_interval": "5m"}
+
+
+@pytest.fixture
+def feed(container, user):
+    feed = user("feed")
+    feed.send("A", BARS)
+    user("viewer").expect("streamfit/alerts/A/wild", state="raised")
+    return feed
+
+
+def filled(query):
+    return re.sub(r"\$(\w+)", lambda variable: VALUES[variable[1]], query)
+
+
+def test_the_daemon_serves_every_metric_that_the_dashboard_names(container, feed, bearer):
+    _, text = get(container.http, "/metrics", Authorization=bearer)
+    named = set(re.findall(r"\b(?:streamfit|process)_\w+", " ".join(QUERIES + CHOICES)))
+    assert named and named <= set(re.findall(r"^\w+", text, re.MULTILINE))
+
+
+def test_promtool_accepts_the_scrape_config(managed, secrets):
+    prometheus = managed(Prometheus, "streamfit:8080", secrets)
+    run(program("promtool"), "check", "config", prometheus.config)
+
+
+def test_every_panel_and_choice_has_data(managed, container, feed, secrets):
+    prometheus = managed(Prometheus, container.http, secrets)
+    replace(prometheus.config, "scrape_interval: 15s", "scrape_interval: 1s")
+    prometheus.start()
+    until(lambda: get(prometheus.address, "/-/ready")[0] == 200, "Prometheus")
+
+    def values(query):
+        path = "/api/v1/query?" + urlencode({"query": filled(query)})
+        status, text = get(prometheus.address, path)
+        assert status == 200, text
+        numbers = [each["value"][1] for each in json.loads(text)["data"]["result"]]
+        return [number for number in numbers if number != "NaN"]
+
+    # A rate needs something to happen between two scrapes.
+    until(lambda: values("up") == ["1"], "the first scrape")
+    feed.send("B", BARS, "not a tick")
+    for query in QUERIES:
+        until(lambda query=query: values(query), query)
+    for choice in CHOICES:
+        series, label = re.fullmatch(r"label_values\((.*), (\w+)\)", choice).groups()
+        # vector(1) has no labels, so this leaves the series that have this one.
+        assert values(f"{series} unless on ({label}) vector(1)")
+
+    state = QUERIES[0]
+    assert values(state) == ["1"]
+    container.stop()
+    until(lambda: values(state) == ["-1"], "the state to show Down")
+
+
+def test_grafana_is_pointed_at_what_compose_provides():
+    def provisioned(file):
+        return yaml.safe_load((GRAFANA / "provisioning" / file).read_text())
+
+    service = SERVICES["grafana"]
+    mounts = {each.split(":")[1]: DEPLOY / each.split(":")[0] for each in service["volumes"]}
+    (provider,) = provisioned("dashboards/streamfit.yml")["providers"]
+    home = service["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"]
+    directory, _, name = home.rpartition("/")
+    assert directory == provider["options"]["path"]
+    assert (mounts[directory] / name).exists()
+    (source,) = provisioned("datasources/prometheus.yml")["datasources"]
+    assert re.fullmatch(r"http://(\w+):9090", source["url"])[1] in SERVICES
