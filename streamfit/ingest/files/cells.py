@@ -1,11 +1,12 @@
 """Gathering the cells of the columns in use, so that each column can be judged whole."""
 
+import sys
 from array import array
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from streamfit.errors import StreamfitError
-from streamfit.ingest.files.header import is_header
+from streamfit.ingest.files.header import is_header, is_symbol_row
 from streamfit.ingest.files.layout import Layout
 from streamfit.ingest.files.reading import Skipped
 from streamfit.ingest.files.table import Row, filled_width, is_blank
@@ -32,7 +33,9 @@ def gather(
 
     def flush() -> None:
         for at, column in cells.columns.items():
-            column += [row[at] for row in batch]
+            texts = [row[at] for row in batch]
+            # Symbols and dates repeat, and they outlive the text of the prices around them.
+            column += map(sys.intern, texts) if at in layout.places.values() else texts
         batch.clear()
         pulse()
 
@@ -40,7 +43,7 @@ def gather(
         if len(row) != width or not row[high][-1:].isdigit():
             if _is_furniture(row, head):
                 continue
-            if is_header(row):
+            if is_header(row) or (layout.header.symbols and is_symbol_row(row)):
                 raise StreamfitError(
                     f"{unit} {line} starts another table with other headings; "
                     "give each table a file of its own"
@@ -65,7 +68,6 @@ def _is_furniture(row: list[str], head: list[list[str]]) -> bool:
 
 
 def _misshapen(row: list[str], width: int) -> str:
-    reason = f"the row has {len(row)} of {width} cells"
     if len(row) > width:
-        reason = f"the row has {len(row)} cells, not {width}; quote any that hold the separator"
-    return reason
+        return f"the row has {len(row)} cells, not {width}; quote any that hold the separator"
+    return f"the row has only {len(row)} of {width} cells"

@@ -40,7 +40,7 @@ class DateReader:
         if style is None and _are_counts(cells):
             style = find_count_format(cells)
         if style is None or style in ORDERS:
-            texts = list(dict.fromkeys(split_stamp(cell)[0] for cell in cells))
+            texts = list(dict.fromkeys(split_stamp(cell)[0] for cell in dict.fromkeys(cells)))
             readings = {order: _read_days(texts, order) for order in ([style] if style else ORDERS)}
             style = style or _choose_order(readings)
             self._days = readings[style]
@@ -129,5 +129,5 @@ def _choose_order(readings: dict[str, _Days]) -> str:
 
 
 def _usual_gap(days: _Days) -> int:
-    gaps = [(later - earlier).days for earlier, later in pairwise(sorted(set(days.values())))]
+    gaps = [abs(after - before).days for before, after in pairwise(days.values())]
     return median_low(gaps) if gaps else 0

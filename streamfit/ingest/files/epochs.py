@@ -61,10 +61,10 @@ def _digits(count: float) -> int:
 
 
 def _refuse_rounded(example: str, seconds: list[float]) -> None:
-    """Bars start on quarter hours; only rounding puts them all on multiples of 10,000 seconds."""
+    """Only rounding, or a few midnights by chance, puts every row on a multiple of 10,000 s."""
     if len(seconds) < 2 or any(round(second) % 10_000 for second in seconds):
         return
-    if any(round(second) % 900 or not round(second) % 1_000_000 for second in seconds):
+    if any(round(second) % 86400 or not round(second) % 1_000_000 for second in seconds):
         raise StreamfitError(
             f"the dates are lost: a spreadsheet has rounded the epochs to {quoted(example)}; "
             "export the file again, and do not save it from a spreadsheet"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from streamfit.engine.bar import Bar, updated
 from streamfit.engine.tick import ScaleName, Tick, checked_symbol, checked_tick
-from streamfit.errors import BadTick, quoted
+from streamfit.errors import BadTick
 from streamfit.ingest.files.dates import DateReader
 from streamfit.ingest.files.reading import Skipped
 
@@ -120,11 +120,9 @@ class Folder:
         }
 
     def _begin(self, symbol: str) -> _Series:
-        try:
-            checked_symbol(symbol, self.max_symbol_length)
-        except BadTick as error:
-            reason = str(error) if symbol.strip() else f"the symbol is empty: {quoted(symbol)}"
-            raise BadTick("symbol", reason) from None
+        if not symbol.strip():
+            raise BadTick("symbol", "the symbol is missing")
+        checked_symbol(symbol, self.max_symbol_length)
         series = self._series[symbol] = _Series(self.scale_of(symbol), self.zone_of(symbol), {})
         return series
 

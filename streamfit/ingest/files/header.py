@@ -50,8 +50,11 @@ def find_header(rows: list[list[str]], wanted: Collection[str]) -> Header:
     while end < min(len(rows), at + _MOST_HEADER_ROWS) and _continues(rows[end], len(highs) > 1):
         end += 1
     for other in [*rows[at + 1 : end], *rows[max(at - 1, 0) : at]]:
-        if _is_labelled_symbols(other) or _tells_apart(_spread(other, len(names)), highs):
-            return Header(_unmerged(names), _spread(other, len(names)), end)
+        width = max(len(names), len(other))
+        labels = _spread(other, width)
+        if is_symbol_row(other) or _tells_apart(labels, highs):
+            filled = max(filled_width(names), filled_width(other))
+            return Header(_spread(names, filled) + [""] * (width - filled), labels, end)
     return Header(names, [], end)
 
 
@@ -62,7 +65,7 @@ def _holds(row: list[str], wanted: Collection[str]) -> bool:
 def _without_known_names(rows: list[list[str]], first: int) -> Header:
     """Tell a header in unknown words, which must not be guessed at, from titles and bad rows."""
     width = len(rows[first])
-    while first and len(rows[first - 1]) == width and any(map(_is_value, rows[first - 1])):
+    while first and _is_spoilt_data(rows[first - 1], width):
         if [cell for cell in rows[first - 1] if cell][:3] == ["0", "1", "2"]:
             return Header([], [], first)  # pandas numbers the columns that have no names.
         first -= 1
@@ -74,23 +77,26 @@ def _without_known_names(rows: list[list[str]], first: int) -> Header:
     return Header([], [], first)
 
 
+def _is_spoilt_data(row: list[str], width: int) -> bool:
+    return looks_like_date(row[0]) or (len(row) == width and any(map(_is_value, row)))
+
+
 def _is_value(cell: str) -> bool:
     return is_number(cell) or looks_like_date(cell)
 
 
 def _continues(row: list[str], wide: bool) -> bool:
     """Whether a row below the names holds symbols, units or a rule, and no data."""
-    if _is_labelled_symbols(row) or (wide and not row[0].strip()):
+    if is_symbol_row(row) or (wide and not row[0].strip()):
         return True
     return not any(map(_is_value, row)) and not any(cell[:1].isdigit() for cell in row)
 
 
-def _is_labelled_symbols(row: list[str]) -> bool:
-    heading = read_heading(row[0])
+def is_symbol_row(row: list[str]) -> bool:
+    """Whether the row gives the columns' symbols, as the `Ticker` row of yfinance does."""
     return (
-        heading is not None
-        and heading[:3] == ("symbol", 0, ())
-        and filled_width(row) > 1
+        filled_width(row) > 2
+        and Heading("symbol", 0) in (read_heading(row[0]), read_heading(row[-1]))
         and not any(map(looks_like_date, row))
     )
 
@@ -101,11 +107,7 @@ def _tells_apart(labels: list[str], highs: list[int]) -> bool:
 
 def _spread(row: list[str], width: int) -> list[str]:
     """A merged cell has its text in its first column only."""
-    labels = [""]
-    for at in range(1, width):
-        labels.append((row[at].strip() if at < len(row) else "") or labels[-1])
-    return labels
-
-
-def _unmerged(names: list[str]) -> list[str]:
-    return [names[0], *_spread(names, len(names))[1:]]
+    cells = [cell.strip() for cell in row[:width]] + [""] * (width - len(row))
+    for at in range(2, width):
+        cells[at] = cells[at] or cells[at - 1]
+    return cells

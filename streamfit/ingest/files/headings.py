@@ -9,7 +9,7 @@ from streamfit.ingest.files import vocabulary
 from streamfit.ingest.files.options import PRICES
 
 _LONGEST = 120
-_NUMBERING = re.compile(r"^\d{1,2}[a-z]?\. ")
+_ORNAMENT = re.compile(r"^\d{1,2}[a-z]?\. |['’][sS]\b")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])")
 _WORD = re.compile(r"[^\W_]+|%")
 _PAIR = re.compile(r"\('([^']*)', '([^']*)'\)")
@@ -50,7 +50,7 @@ def read_heading(cell: str) -> Heading | None:
         return None
     if pair := _PAIR.fullmatch(cell):
         return _of_pair(pair[1], pair[2]) or _of_pair(pair[2], pair[1])
-    text = _CAMEL_HUMP.sub(" ", _NUMBERING.sub("", cell.strip()))
+    text = _CAMEL_HUMP.sub(" ", _ORNAMENT.sub("", cell.strip()))
     words = tuple(_WORD.findall(plain(text)))
     if words in _NAMES:
         return _NAMES[words]
@@ -93,5 +93,7 @@ def _qualified(words: tuple[str, ...]) -> Heading | None:
             if name in _NAMES and len(words) >= size
         ]
         if found:
-            return min(found, key=lambda heading: (heading.role in PRICES, heading.rank))
+            # `Close Time` is a time, but `Stock High` is a price.
+            timely = "time" in words or "date" in words
+            return min(found, key=lambda it: ((it.role in PRICES) == timely, it.rank))
     return None

@@ -14,7 +14,7 @@ from streamfit.ingest.files.table import Row, Table
 
 # Numbers stay as they were written: a float would round an epoch in nanoseconds.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-_START = re.compile(r'[\s\ufeff]*(```\w*\s+)?(?=\{\s*["}\'/]|\[\s*[\[\]{"0-9])')
+_START = re.compile(r'[\s\ufeff]*+((```|//|/\*|#).*+\s*+)*(?=\{\s*["}\'/]|\[\s*[\[\]{"0-9])')
 _INDEX = "index"
 
 

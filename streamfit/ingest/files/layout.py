@@ -10,8 +10,10 @@ from streamfit.ingest.files.headings import read_heading
 from streamfit.ingest.files.numbers import is_absent, is_number
 from streamfit.ingest.files.options import PRICES
 from streamfit.ingest.files.prices import Block, Chosen, named_blocks, placed_block
-from streamfit.ingest.files.spellings import looks_like_date, read_clock
+from streamfit.ingest.files.spellings import looks_like_date, read_clock, split_stamp
 from streamfit.ingest.files.table import filled_width
+
+_INDEX_NAMES = ("", "index", "unnamed: 0")
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def find_layout(rows: list[list[str]], columns: Mapping[str, str | None]) -> Lay
             "check the export that wrote the file"
         )
     sample = _Sample(rows[header.end :])
-    if _lacks_first_name(header, sample):
+    if not header.symbols and _lacks_first_name(header, sample):
         header = header._replace(names=["", *header.names])
     width = max(len(header.names), sample.width)
     chosen = {role: _place(name, header, width) for role, name in columns.items()}
@@ -72,6 +74,11 @@ def find_layout(rows: list[list[str]], columns: Mapping[str, str | None]) -> Lay
         raise StreamfitError(
             f"no columns for the high and the low among {_listed(header.names)}; "
             "name or number them, as in --columns high=3,low=4"
+        )
+    if len(blocks) > 1 and "symbol" in places:
+        raise StreamfitError(
+            f"the header has {len(blocks)} sets of prices, and a column of symbols as well; "
+            "choose one set with --columns high=NAME,low=NAME"
         )
     used = {*places.values(), *(at for block in blocks for at in block.places.values())}
     neighbours = [cell for at in range(width) if at not in used for cell in sample.cells(at)]
@@ -128,18 +135,12 @@ def _by_name(header: Header, sample: _Sample, chosen: Chosen) -> tuple[dict[str,
     taken.add(date)
     blocks = named_blocks(header, chosen, taken)
     times = [at for at in claiming("time", qualified=True) if sample.mostly(at, _is_clock)]
-    symbols = [at for at in claiming("symbol") if _holds_symbols(header.names[at], at, sample)]
-    symbols = symbols or [
-        at
-        for at in claiming("symbol", qualified=True)
-        if header.names[at].lower().endswith((".symbol", ".ticker"))
-    ]
-    # Many vendors' "time" is a whole timestamp, which needs no second column.
-    timed = sample.mostly(date, lambda cell: ":" in cell and "00:00:00" not in cell)
+    symbols = [at for at in claiming("symbol", qualified=True) if _has_symbols(header, sample, at)]
+    timed = sample.mostly(date, _has_time_of_day)
     guessed = {
         "date": date,
         "time": None if timed else next(iter(times), None),
-        "symbol": None if blocks and blocks[0].symbol else next(iter(symbols), None),
+        "symbol": next(iter(symbols), None),
         "split": next(iter(claiming("split")), None) if len(blocks) == 1 else None,
     }
     return _merged(guessed, chosen), blocks
@@ -152,12 +153,12 @@ def _date_column(header: Header, sample: _Sample, plainly: list[int], loosely: l
         return next(at for at in dated if 2 * counts[at] > max(counts.values()))
     if dated := [at for at in loosely if sample.mostly(at, looks_like_date)]:
         return dated[0]
-    # A volume can pass for an epoch, so a bare number needs the first or the index column.
     for at, name in enumerate(header.names):
-        unnamed = at == 0 or name == "index"
-        if sample.mostly(at, looks_like_date) and (unnamed or not sample.mostly(at, is_number)):
-            if plainly and not unnamed:
-                break
+        # A volume can pass for an epoch, and an expiry for the date of a bar.
+        index = name.strip().lower() in _INDEX_NAMES
+        if sample.mostly(at, looks_like_date) and (
+            index or not (plainly or sample.mostly(at, is_number))
+        ):
             return at
     if plainly:
         return plainly[0]
@@ -171,10 +172,17 @@ def _is_clock(cell: str) -> bool:
     return read_clock(cell.zfill(4)) is not None and (":" in cell or len(cell) <= 6)
 
 
-def _holds_symbols(name: str, at: int, sample: _Sample) -> bool:
-    """A vague heading such as `Name` or `s` counts only above text."""
-    heading = read_heading(name)
-    vague = heading is not None and heading.rank > 1
+def _has_time_of_day(stamp: str) -> bool:
+    clock = read_clock(split_stamp(stamp)[1])
+    return clock is not None and bool(clock.time.hour or clock.time.minute)
+
+
+def _has_symbols(header: Header, sample: _Sample, at: int) -> bool:
+    """A vague heading such as `Name` or `Symbol Id` counts only above text."""
+    heading = read_heading(header.names[at])
+    if heading is None or (heading.qualifier and heading.rank):
+        return False
+    vague = heading.qualifier or heading.rank > 1
     return not vague or sample.mostly(at, lambda cell: not is_number(cell))
 
 

@@ -3,15 +3,18 @@
 import re
 import unicodedata
 from array import array
-from collections.abc import Iterable, Sequence
-from itertools import chain
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import chain, islice
 from math import nan
 
 from streamfit.errors import StreamfitError, quoted
 from streamfit.ingest.files.options import DecimalMark
+from streamfit.ingest.files.table import SAMPLE_ROWS
 
 _ABSENT = frozenset(
-    ["", "null", "none", "nan", "na", "n/a", "n.a.", "#n/a", "<na>", "\\n", "nil", "-", "--"]
+    ["", "null", "none", "nan", "na", "n/a", "n.a.", "<na>", "\\n", "nil", "-", "--"]
 ) | {"–", "—", "."}
 # A lone K or M is not taken for a currency: it multiplies.
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₿₪₫฿₱¢]|[A-Z]{3}|USDT|zł|kr\.?|Kč|Ft|Rs\.?|Rp|Fr\.|TL|元|円|원)"
@@ -28,10 +31,16 @@ _DIGITS = {
 }
 _EITHER_WAY = re.compile(r"[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*")
 _CLEAR_MAJORITY = 4
+_MARKS: tuple[DecimalMark, ...] = (".", ",")
+_BATCH = 4096
+# Only the pattern of a cell's digits says whether it is a number, and a file has few patterns.
+_PATTERNS = str.maketrans("23456789", "11111111", "")
+_BARE = {".": str.maketrans("", "", ",$"), ",": str.maketrans(",", ".", ".$")}
 
 
 def is_absent(cell: str) -> bool:
-    return cell.strip().lower() in _ABSENT
+    text = cell.strip().lower()
+    return text in _ABSENT or text.startswith("#")  # A spreadsheet's error, such as #N/A.
 
 
 def is_number(cell: str) -> bool:
@@ -58,35 +67,58 @@ def read_number(cell: str, mark: DecimalMark) -> float | None:
 def read_column(cells: Sequence[str], mark: DecimalMark) -> tuple["array[float]", dict[int, str]]:
     """Return the numbers, NaN where there is none, and by position the cells that are junk."""
     numbers, junk = array("d"), {}
-    other = "," if mark == "." else "."
-    for at, cell in enumerate(cells):
-        if other not in cell and "_" not in cell:
+    for batch in _batches(cells):
+        for cell, bare in zip(batch, _undressed(batch, mark), strict=True):
             try:
-                numbers.append(float(cell.replace(",", ".")))
-                continue
+                numbers.append(float(bare) if cell else nan)
             except ValueError:
-                pass
-        number = read_number(cell, mark)
-        if number is None and not is_absent(cell):
-            junk[at] = cell
-        numbers.append(nan if number is None else number)
+                number = read_number(cell, mark)
+                if number is None and not is_absent(cell):
+                    junk[len(numbers)] = cell
+                numbers.append(nan if number is None else number)
     return numbers, junk
+
+
+def _batches(cells: Sequence[str]) -> Iterator[Sequence[str]]:
+    return (cells[start : start + _BATCH] for start in range(0, len(cells), _BATCH))
+
+
+def _translated(batch: Sequence[str], table: dict[int, int | None]) -> list[str]:
+    """One call for a batch is several times quicker than one for each cell."""
+    cells = "\n".join(batch).translate(table).split("\n")
+    return cells if len(cells) == len(batch) else [cell.translate(table) for cell in batch]
+
+
+def _undressed(batch: Sequence[str], mark: DecimalMark) -> Sequence[str]:
+    """Make the common spellings fit for `float`. Any other cell gives text that it refuses."""
+    text = "".join(batch)
+    if mark == "." and not any(sign in text for sign in ",$_"):
+        return batch
+    patterns = _translated(batch, _PATTERNS)
+    sound = {pattern: _is_sound(pattern, mark) for pattern in set(patterns)}
+    bare = _translated(batch, _BARE[mark])
+    return [cell if sound[pattern] else "" for cell, pattern in zip(bare, patterns, strict=True)]
+
+
+@lru_cache(maxsize=1 << 16)
+def _is_sound(pattern: str, mark: DecimalMark) -> bool:
+    return read_number(pattern, mark) is not None
 
 
 def find_decimal_mark(
     columns: Sequence[Sequence[str]], neighbours: Iterable[str], separator: str | None
 ) -> DecimalMark:
     """Let every price vote; failing that, the `neighbours` in other columns."""
-    if not any("," in "".join(column) for column in columns):
-        if any(_proves(cell, ".") for cell in chain(*columns)):
-            return "."
-    elif mark := _voted(columns):
+    unopposed = not any("," in "".join(column) for column in columns)
+    if unopposed and any(_proves(cell, ".") for cell in islice(chain(*columns), SAMPLE_ROWS)):
+        return "."
+    if mark := _voted(columns):
         return mark
     doubtful = next((cell for cell in chain(*columns) if _EITHER_WAY.fullmatch(cell)), None)
     if doubtful is None:
         return "."
     others = [cell.strip().rstrip("%KMB") for cell in neighbours]
-    points, commas = (any(_proves(cell, mark) for cell in others) for mark in (".", ","))
+    points, commas = (any(_proves(cell, mark) for cell in others) for mark in _MARKS)
     if points != commas:
         return "." if points else ","
     if "." in doubtful and _point_is_usual(columns, separator):
@@ -108,27 +140,23 @@ def _proves(cell: str, mark: DecimalMark) -> bool:
     """Whether the cell is a number under this decimal mark only."""
     return (
         ("." in cell or "," in cell)
-        and read_number(cell, mark) is not None
-        and read_number(cell, "," if mark == "." else ".") is None
+        and _is_sound(cell, mark)
+        and not _is_sound(cell, "," if mark == "." else ".")
     )
 
 
 def _voted(columns: Sequence[Sequence[str]]) -> DecimalMark | None:
-    # Only the pattern of a cell's digits matters, and a million cells have few patterns.
-    patterns = str.maketrans("23456789", "11111111")
-    proofs: dict[str, DecimalMark | None] = {}
-    votes: dict[DecimalMark | None, int] = {".": 0, ",": 0, None: 0}
-    examples: dict[DecimalMark | None, str] = {}
-    for cell in chain(*columns):
-        pattern = cell.translate(patterns)
-        if pattern not in proofs:
-            proofs[pattern] = "." if _proves(cell, ".") else "," if _proves(cell, ",") else None
-            examples.setdefault(proofs[pattern], cell)
-        votes[proofs[pattern]] += 1
-    points, commas = votes["."], votes[","]
+    patterns: Counter[str] = Counter()
+    for batch in chain.from_iterable(map(_batches, columns)):
+        patterns.update(_translated(batch, _PATTERNS))
+    points, commas = (
+        sum(count for pattern, count in patterns.items() if _proves(pattern, mark))
+        for mark in _MARKS
+    )
     if min(points, commas) * _CLEAR_MAJORITY > max(points, commas):
+        point, comma = (next(it for it in chain(*columns) if _proves(it, mark)) for mark in _MARKS)
         raise StreamfitError(
-            f"the prices mix decimal points ({quoted(examples['.'])}) with decimal commas "
-            f"({quoted(examples[','])}); correct the file, or choose one with --decimal"
+            f"the prices mix decimal points ({quoted(point)}) with decimal commas "
+            f"({quoted(comma)}); correct the file, or choose one with --decimal"
         )
     return None if points == commas else "." if points > commas else ","

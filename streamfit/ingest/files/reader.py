@@ -1,6 +1,8 @@
 """The steps from a path to bars, in order."""
 
+import gc
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import tzinfo
 from itertools import chain, islice
 from math import isnan
@@ -48,11 +50,24 @@ def read_file(
             progress(int(share * _STEPS), _STEPS)
 
     try:
-        reading = _read(path, options, Folder(scale_of, zone_of, max_symbol_length), advance)
+        with _collector_paused():
+            reading = _read(path, options, Folder(scale_of, zone_of, max_symbol_length), advance)
     except StreamfitError as error:
         raise StreamfitError(f"{'standard input' if path == '-' else path}: {error}") from None
     advance(1)
     return reading
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Bars form no cycles, and searching millions of them for some is not linear."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def _read(
@@ -89,6 +104,9 @@ def _read(
         },
     )
     _judge(reading, folder, layout, options)
+    if lost := [name for name in names.values() if name and name not in reading.bars]:
+        others = f" and {len(lost) - 1:,} more" if len(lost) > 1 else ""
+        reading.warnings.append(f"there are no usable rows for {quoted(lost[0])}{others}")
     return reading
 
 
@@ -175,9 +193,9 @@ def _judge(reading: Reading, folder: Folder, layout: Layout, options: ReadOption
         )
     reading.warnings = doubts.warnings_about(reading, folder.oddities)
     encoding = reading.guesses.get("encoding")
-    if encoding in CODE_PAGES and not options.encoding and not options.symbol:
+    if encoding in CODE_PAGES and not options.encoding:
         foreign = [symbol for symbol in reading.bars if not symbol.isascii()]
-        if foreign and "symbol" in layout.places:
+        if foreign and "symbol" in layout.places and options.symbol is None:
             reading.warnings.append(
                 f"symbol {quoted(foreign[0])} was read as {encoding}, which is a guess; "
                 "if it looks wrong, name the encoding with --encoding"

@@ -1,0 +1,43 @@
+from datetime import UTC
+
+import pytest
+
+from streamfit.errors import StreamfitError
+from streamfit.ingest.files import ReadOptions, read_file
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Write text or bytes to a file and read it. Other keywords are `ReadOptions`."""
+
+    def read(content, name="ABC.csv", scale="log", zone=UTC, **options):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_file(
+            str(path), ReadOptions(**options), scale_of=lambda _: scale, zone_of=lambda _: zone
+        )
+
+    return read
+
+
+@pytest.fixture
+def bars(read):
+    """The only symbol's bars as (day, high, low, open, close), from a file with no bad row."""
+
+    def bars(content, **options):
+        reading = read(content, **options)
+        assert reading.skipped == []
+        (series,) = reading.bars.values()
+        return [(str(bar.day), bar.high, bar.low, bar.open, bar.close) for bar in series]
+
+    return bars
+
+
+@pytest.fixture
+def refusal(read):
+    def refusal(content, **options):
+        with pytest.raises(StreamfitError) as caught:
+            read(content, **options)
+        return str(caught.value).split(": ", 1)[1]
+
+    return refusal
