@@ -1,6 +1,7 @@
 """Keeps the pages' work on the event loop to a small share of it, however many are open."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from typing import TypeVar
@@ -9,10 +10,10 @@ Item = TypeVar("Item")
 Made = TypeVar("Made")
 
 _REST = 2
-"""After a turn, the loop is left to ticks for this many times as long."""
+"""After a turn, the loop is left to ticks for this many times the processor time it took."""
 
 _LONGEST_REST = 0.25
-"""A longer turn was spent waiting, for a disk or a network, and not computing."""
+"""A longer turn was waiting on a store, and the time was used by ticks meanwhile."""
 
 
 class Pace:
@@ -25,11 +26,12 @@ class Pace:
         clock = asyncio.get_running_loop().time
         async with self._lock:
             await asyncio.sleep(max(self._rested - clock(), 0))
-            start = clock()
+            start = time.process_time()
             try:
                 yield
             finally:
-                self._rested = clock() + min((clock() - start) * _REST, _LONGEST_REST)
+                used = time.process_time() - start
+                self._rested = clock() + min(used * _REST, _LONGEST_REST)
 
     async def slices(
         self, items: Sequence[Item], size: int, make: Callable[[Sequence[Item]], Made]

@@ -7,7 +7,7 @@ import { AXIS_HEIGHT, PANES, plotOf } from "./panes.js";
 import { go, url } from "./route.js";
 
 const SPANS = new Map([["3M", 92], ["6M", 183], ["1Y", 366], ["2Y", 731], ["5Y", 1827], ["All", null]]);
-const SHORTEST_REST = 700;
+const [SHORTEST_REST, LONGEST_REST] = [600, 5000];
 const AFTER_FAILURE = 3000;
 const CONFIG = { displayModeBar: false, showTips: false, doubleClick: false, showAxisDragHandles: false };
 
@@ -92,7 +92,8 @@ export class Chart {
         this.#draw();
         byId("chart-problem").hidden = true;
         // A longer chart is redrawn less often, so that a slow device stays responsive.
-        rest = Math.max(SHORTEST_REST, 5 * (performance.now() - start), history.date.length);
+        const cost = Math.max(3 * (performance.now() - start), history.date.length);
+        rest = Math.min(Math.max(cost, SHORTEST_REST), LONGEST_REST);
       } catch (error) {
         if (signal.aborted) return;
         // A new stream asks again by itself, and the page already says that it is disconnected.

@@ -9,7 +9,7 @@ const AFTER_NEW_DAY = 1500;
 const AFTER_SAME_DAY = 15_000; // only a correction to an earlier day can have changed it
 const AFTER_FAILURE = 3000;
 const BETWEEN_REFRESHES = 200;
-const POINTS = 60;
+const POINTS = 60; // as SPARK_BARS in job.py
 
 const keyOf = (row, window) => `${window} ${row.symbol}`;
 
@@ -31,11 +31,12 @@ export class Sparks {
 
   fill(cell, row, window) {
     const held = this.#held.get(keyOf(row, window));
-    let values = row.date && held?.vol ? held.vol : [];
-    if (values.length && held.date <= row.date) {
-      values = [...(held.date === row.date ? values.slice(0, -1) : values), row.vol];
+    if (!row.date || !held?.date) return cell.replaceChildren();
+    if (held.date <= row.date) {
+      const earlier = held.date === row.date ? held.vol.slice(0, -1) : held.vol;
+      [held.date, held.vol] = [row.date, [...earlier, row.vol].slice(-POINTS)];
     }
-    draw(cell, values.filter((value) => value !== null).slice(-POINTS), row.scale);
+    draw(cell, held.vol.filter((value) => value !== null), row.scale);
   }
 
   async #fetchAll() {

@@ -7,7 +7,7 @@ import { Sparks } from "./sparks.js";
 
 const SPARE_ROWS = 3;
 // A few symbols share the screen's height, less this much for the rest of the page.
-const [SURROUND, LOWEST, ROOMY, TALLEST] = [260, 32, 48, 88];
+const [SURROUND, LOWEST, ROOMY, TALLEST] = [260, 32, 48, 104];
 
 export class Table {
   #frame = byId("table");

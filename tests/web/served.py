@@ -1,0 +1,60 @@
+"""The routes served in this process, over a board that a real processor fills."""
+
+import asyncio
+import json
+import time
+from itertools import count
+
+from streamfit.engine.ledger import MemoryLedger
+from streamfit.service.board import Board
+from streamfit.service.metrics import Metrics
+from streamfit.service.processor import Message, Processor
+from streamfit.settings import Settings
+
+
+class Site:
+    def __init__(self, **settings):
+        self.settings = Settings(**{"http": "127.0.0.1:0", "windows": (3, 20, 60)} | settings)
+        self.metrics = Metrics()
+        self.board = Board({}, self._history)
+        self.board.report(None)
+        self.url = self.client = None
+        self.reads = []
+        self.readable = asyncio.Event()
+        self.readable.set()
+        self._ledger = MemoryLedger()
+        self._processor = Processor(self.settings, self._ledger, {})
+        self._orders = count(1)
+
+    async def _history(self, symbol):
+        self.reads.append(symbol)
+        await self.readable.wait()
+        return self._ledger.newest(symbol, 10**9)
+
+    def send(self, symbol, ticks):
+        payload = json.dumps([tick | {"symbol": symbol} for tick in ticks]).encode()
+        topic = self.settings.topics.ticks("any")
+        self._processor.handle(Message(topic, payload, next(self._orders)), time.time())
+        outcome = self._processor.take()
+        assert not outcome.refusals
+        outcome.count(self.metrics)
+        self.board.update(outcome.summaries)
+
+    def result(self, symbol, window):
+        return json.loads(self.board.summaries[symbol].results[window])
+
+    async def get(self, path, headers=None, **query):
+        async with self.client.get(self.url + path, params=query, headers=headers) as response:
+            response.body = await response.text()
+        return response
+
+    async def json(self, path, **query):
+        response = await self.get(path, **query)
+        assert response.status == 200, response.body
+        return json.loads(response.body)
+
+
+async def eventually(condition):
+    async with asyncio.timeout(90):
+        while not condition():
+            await asyncio.sleep(0.01)

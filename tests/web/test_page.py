@@ -1,0 +1,156 @@
+"""Chromium, over a board in this process."""
+
+import re
+
+from playwright.async_api import expect
+
+from tests.support.bars import BASE, real
+
+IBM, GOOG = real("IBM")[:200], real("GOOG")[:200]
+PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True}
+
+
+def symbols(page):
+    return page.get_by_role("rowheader")
+
+
+async def test_search_sort_and_window(site, browse):
+    for symbol, ticks in {"AF": IBM, "F": IBM[:100], "GOOG": GOOG, "NEW": BASE[:1]}.items():
+        site.send(symbol, ticks)
+    page = await browse(site.url)
+    await expect(symbols(page)).to_have_text(["AF", "F", "GOOG", "NEW"])
+    await page.get_by_role("button", name="60", exact=True).click()
+    rising = sorted(["AF", "F", "GOOG"], key=lambda symbol: site.result(symbol, 60)["vol"])
+    await page.locator("#headings .c-vol button").click()
+    await expect(symbols(page)).to_have_text([*reversed(rising), "NEW"])
+    await page.locator("#headings .c-vol button").click()
+    await page.reload()
+    await expect(symbols(page)).to_have_text([*rising, "NEW"])
+    await page.get_by_role("searchbox").fill("f")
+    await expect(symbols(page)).to_have_text(["F", "AF"])
+    site.send("F", [{"delete": "all"}])
+    await expect(symbols(page)).to_have_text(["AF"])
+    await page.get_by_role("searchbox").fill("zz")
+    await expect(page.get_by_text("No symbol matches")).to_be_visible()
+
+
+async def test_ten_thousand_symbols_by_keyboard_alone(site, browse):
+    site.send("S0", BASE)
+    site.board.update({f"S{number}": site.board.summaries["S0"] for number in range(10_000)})
+    page = await browse(site.url)
+    await expect(page.locator("#tiles b").first).to_have_text("10,000")
+    assert await symbols(page).count() < 50
+    for key in ("End", "ArrowUp", "Enter"):
+        await page.keyboard.press(key)
+    await expect(page.locator("#name")).to_have_text("S9998")
+    await page.keyboard.press("Escape")
+    await expect(page.get_by_role("link", name="S9998")).to_be_focused()
+    await expect(page.get_by_role("link", name="S9998")).to_be_in_viewport()
+    await page.keyboard.type("/s512\n")
+    await expect(page.locator("#name")).to_have_text("S512")
+    await page.go_back()
+    await expect(page.get_by_role("searchbox")).to_have_value("s512")
+    assert len(site.reads) < 200
+
+
+async def test_each_state_is_shown_and_explained(served, browse):
+    site = await served(alerts=[{"name": "wild", "window": 3, "above": 3}])
+    site.send("FLAT", [tick | {"high": 101, "low": 99} for tick in BASE])
+    site.send("SPLIT", [*BASE[:4], BASE[4] | {"high": 52, "low": 51}])
+    site.send("YOUNG", [BASE[0], BASE[1] | {"high": 111, "low": 110}, BASE[2]])
+    page = await browse(f"{site.url}/?window=3")
+    states = ["Degenerate", "▲ wildSuspect", "Warming up 2/3"]
+    await expect(page.locator("#rows .c-state")).to_have_text(states)
+    for tile, symbol, words in [
+        ("degenerate", "FLAT", "any steady drift from −2.000% to +2.000% a day"),
+        ("suspect", "SPLIT", "The jump on 2025-03-07 looks like a split"),
+        ("warming", "YOUNG", "holds 2 of its 3 daily moves"),
+        ("alert", "SPLIT", "vol(3) above 3, since"),
+    ]:
+        await page.locator(f"#tiles .{tile}").click()
+        await expect(symbols(page)).to_have_text([symbol])
+        await page.get_by_role("link", name=symbol).click()
+        await expect(page.get_by_text(words)).to_be_visible()
+        await page.get_by_role("link", name="← All").click()
+    site.board.report("the broker is away")
+    await expect(page.get_by_role("alert")).to_contain_text("the broker is away")
+
+
+async def test_a_symbol_is_text_and_has_a_link_of_its_own(site, browse):
+    names = ["<img src=x><b>&amp;</b>", "EUR/USD?a=1&b#c %2F+", "..", "__proto__"]
+    for name in names:
+        site.send(name, BASE)
+    page = await browse(site.url)
+    for name in names:
+        await page.goto(await page.get_by_role("link", name=name, exact=True).get_attribute("href"))
+        await expect(page.locator("#name")).to_have_text(name)
+        await expect(page.locator("#cursor")).to_contain_text(BASE[-1]["date"])
+        await page.keyboard.press("Escape")
+    await expect(page.locator("main img")).to_have_count(0)
+
+
+async def test_the_price_scale_is_never_a_percentage(served, browse):
+    site = await served(scale="price")
+    site.send("OIL", [tick | {"low": -tick["low"]} for tick in BASE])
+    page = await browse(site.url)
+    await expect(page.locator("#rows .c-vol")).to_contain_text("pt")
+    await expect(page.locator("#rows")).not_to_contain_text("%")
+    await page.get_by_role("link", name="OIL").click()
+    await expect(page.locator("#chart.drawn")).to_be_visible()
+    assert "%" not in await page.locator("#symbol").inner_text()
+
+
+async def test_the_chart_reads_out_zooms_and_downloads(site, browse):
+    site.send("IBM", IBM)
+    page = await browse(f"{site.url}/?symbol=IBM&window=60&span=All")
+    cursor, chart = page.locator("#cursor"), page.locator("#chart")
+    await expect(cursor).to_have_text(IBM[-1]["date"])
+    await chart.press("ArrowLeft")
+    await expect(page.locator('[data-field="high"]')).to_contain_text(f"{IBM[-2]['high']:.2f}")
+
+    box = await chart.bounding_box()
+    await page.mouse.move(box["x"] + 400, box["y"] + 100)
+    await page.mouse.down()
+    await page.mouse.move(box["x"] + 600, box["y"] + 100, steps=5)
+    await page.mouse.up()
+    await expect(page.get_by_role("button", name="Reset zoom")).to_be_visible()
+    await chart.press("Home")
+    await expect(cursor).not_to_contain_text(IBM[0]["date"])
+    await page.get_by_role("button", name="Reset zoom").click()
+    await chart.press("Home")
+    await expect(cursor).to_contain_text(IBM[0]["date"])
+
+    async with page.expect_download() as download:
+        await page.get_by_role("link", name="Download CSV").click()
+    saved = await download.value
+    assert saved.suggested_filename == "IBM-60.csv"
+    assert len((await saved.path()).read_text().splitlines()) == len(IBM) + 1
+
+
+async def test_a_phone_needs_no_sideways_scrolling_and_the_theme_is_kept(site, browse):
+    site.send("A" * 64, IBM)
+    page = await browse(site.url, color_scheme="dark", **PHONE)
+    fits = "[document.body, ...document.querySelectorAll('main, #table')].every("
+    fits += "(each) => each.scrollWidth <= each.clientWidth)"
+    await expect(page.locator(".c-spark svg")).to_be_visible()
+    assert await page.evaluate(fits)
+    await symbols(page).get_by_role("link").tap()
+    await expect(page.locator("#chart.drawn")).to_be_visible()
+    assert await page.evaluate(fits)
+    await expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+    await page.get_by_role("button", name=re.compile("light and dark")).tap()
+    await page.reload()
+    await expect(page.locator("html")).to_have_attribute("data-theme", "light")
+
+
+async def test_a_browser_signs_in_with_the_token(served, browse):
+    site = await served(web={"token": "s3cret"})
+    site.send("IBM", IBM)
+    login = {"username": "anyone", "password": "s3cret"}
+    for url, options in [
+        (site.url, {"http_credentials": login}),
+        (site.url.replace("//", "//wall:s3cret@"), {}),
+    ]:
+        page = await browse(url, **options)
+        await page.get_by_role("link", name="IBM").click()
+        await expect(page.locator("#chart.drawn")).to_be_visible()
