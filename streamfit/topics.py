@@ -50,6 +50,11 @@ class Topics:
 @lru_cache(maxsize=16384)
 def level(text: str) -> str:
     """Text as one topic level. Brokers drop a client for some unprintable characters."""
+    if text in (
+        "*",
+        ">",
+    ):  # NATS takes a level of just these for a wildcard, and will not retain it
+        return quote(text)
     return "".join(
         quote(char, safe="") if char in "/+#% " or not char.isprintable() else char for char in text
     )

@@ -1,13 +1,16 @@
 """Fixtures that start real processes, and end them whatever the test does."""
 
 import os
+from contextlib import ExitStack
 from itertools import count
 
 import pytest
 
+from streamfit.service.state_dir import open_for_writing
 from tests.support.brokers import Mosquitto, NatsMqtt
 from tests.support.client import Peer
 from tests.support.daemon import Daemon
+from tests.support.pipeline import Pipeline
 
 OUTPUT = ("streamfit/results/#", "streamfit/alerts/#", "streamfit/status", "streamfit/rejected")
 
@@ -75,3 +78,12 @@ def peer(request):
         return client
 
     return connect
+
+
+@pytest.fixture
+def pipeline(tmp_path):
+    """Make a `Pipeline` with these settings."""
+    with ExitStack() as stack:
+        yield lambda **settings: Pipeline(
+            stack.enter_context(open_for_writing(tmp_path)), **settings
+        )

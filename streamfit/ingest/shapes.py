@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from datetime import UTC
 from functools import cache
 from importlib.resources import files
-from itertools import chain
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
@@ -64,9 +63,9 @@ class Layout(Section):
     def find(self, document: Any) -> Iterator[Scope]:
         """The records at the first of this layout's paths that the message has."""
         for path in self.records:
-            scopes = _descend(document, path.split(".") if path else [], ())
-            if first := next(scopes, None):
-                return chain([first], scopes)
+            keys = path.split(".") if path else []
+            if not keys or (isinstance(document, dict) and keys[0] in document):
+                return _descend(document, keys, ())
         return iter(())
 
     def fits(self, scope: Scope) -> bool:

@@ -14,9 +14,7 @@ from tests.support.waiting import free_port, listening, until
 def program(name):
     """A system program's path. Without it the test is skipped."""
     path = shutil.which(name, path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
-    return path or pytest.skip(
-        f"needs {name}, from Debian's mosquitto, mosquitto-clients or chromium"
-    )
+    return path or pytest.skip(f"needs {name}; .ci/run lists the Debian packages")
 
 
 class Server:

@@ -32,6 +32,7 @@ class Peer:
             [(each, int(persistent)) for each in filters or ["nothing"]]
         )
         client.on_subscribe = lambda *_: self._subscribed.set()
+        client.on_disconnect = lambda *_: self._subscribed.clear()
         client.on_message = self._record
         client.connect("127.0.0.1", port)
         client.loop_start()
@@ -41,6 +42,9 @@ class Peer:
         content = json.loads(message.payload) if message.payload else None
         self.latest[message.topic] = content
         self.messages.append((message.topic, content))
+
+    def connected(self):
+        return self._subscribed.is_set()
 
     def close(self):
         self._client.disconnect()
@@ -77,7 +81,10 @@ class Peer:
         except AssertionError as error:
             raise AssertionError(f"{error}; the latest is {self.latest.get(topic)}") from None
 
-    def result(self, symbol, window=3, **fields):
+    def wait_for(self, topic, count):
+        until(lambda: len(self.on(topic)) >= count, f"{count} messages on {topic}")
+
+    def result(self, symbol, window=3, /, **fields):
         return self.expect(f"streamfit/results/{symbol}/{window}", **fields)
 
     def barrier(self, window=3):

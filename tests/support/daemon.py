@@ -7,6 +7,8 @@ import sys
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
+import psutil
+
 from tests.support.waiting import free_port, until
 
 COMMAND = [sys.executable, "-m", "streamfit"]
@@ -17,11 +19,12 @@ def environment(extra=None):
     return clean | (extra or {})
 
 
-def streamfit(*arguments, env=None, **options):
+def streamfit(*arguments, env=None, stdout=subprocess.PIPE, **options):
     """Run a command to its end. Whatever happens, it shows no traceback."""
     done = subprocess.run(
         [*COMMAND, *map(str, arguments)],
-        capture_output=True,
+        stdout=stdout,
+        stderr=subprocess.PIPE,
         text=True,
         env=environment(env),
         timeout=180,
@@ -70,6 +73,13 @@ class Daemon:
         until(lambda: len(self.events(event)) >= count or self.process.poll() is not None, event)
         assert len(self.events(event)) >= count, self.log
         return self.events(event)[-1]
+
+    def wait_for_text(self, text):
+        until(lambda: text in self.log or self.process.poll() is not None, text)
+        assert text in self.log
+
+    def descendants(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
 
     def stop(self):
         self.process.terminate()
