@@ -48,9 +48,9 @@ class Committer:
         self._filters = self._stored_filters = store.note("filters") or "[]"
 
     @property
-    def untrimmed(self) -> bool:
-        """Whether the outbox holds publications that have been confirmed."""
-        return self._confirmed > self._trimmed
+    def untidy(self) -> bool:
+        """Whether a step with no messages would still have something to commit."""
+        return self._confirmed > self._trimmed or self._filters != self._stored_filters
 
     async def step(
         self,
@@ -65,7 +65,7 @@ class Committer:
         self._receipts += self.sequencer.take_receipts()
         try:
             outcome = await self._apply(placed, republish, check_silence)
-            if placed or outcome.publications or outcome.summaries or self.untrimmed:
+            if placed or outcome.publications or outcome.summaries or self.untidy:
                 await self._commit(outcome)
         except sqlite3.Error:
             self._store.rollback()

@@ -26,7 +26,7 @@ RECEIPTS_KEPT = 20_000
 
 _PACKET_IDS = 65_535
 _LONGEST_GAP = 4096
-_GAP_SECONDS = 3600
+_GAP_SECONDS = 600
 _QUIET_SECONDS = 0.25
 
 
@@ -57,14 +57,12 @@ class Sequencer:
 
     def connected(self, session_present: bool) -> None:
         """Anything still held is dropped. It was not acknowledged, so it will come again."""
-        self._resumed = session_present
+        self._resumed = session_present and self._last_id > 0
         self._kept_free = None
         self._held = []
         self._familiar = {receipt.digest for receipt in self._log} if session_present else set()
-        now = time.time()
-        self._owed = {
-            each: gap for each, gap in self._owed.items() if session_present and gap[1] > now
-        }
+        owed = self._owed if session_present else {}
+        self._owed = {each: gap for each, gap in owed.items() if self._open(*gap)}
 
     def admit(self, deliveries: Sequence[Delivery]) -> list[Placed]:
         """Place these, and held ones whose run has ended. While `holding`, call even with none."""
@@ -137,22 +135,26 @@ class Sequencer:
     def _note_id(self, delivery: Delivery) -> int | None:
         """Follow the packet ids. For a delivery that is out of turn, return its place."""
         gap = self._owed.pop(delivery.packet_id, None)
-        if delivery.dup and gap is not None and gap[1] > time.time():
-            return gap[0]
-        if delivery.dup and self._kept_free is not None:
-            return self._kept_free
-        if not delivery.dup and self._kept_free is None:
-            self._order += 1
-            self._kept_free = self._order
-        if delivery.qos:
-            if self._resumed and not delivery.dup:
+        if delivery.dup:
+            place = gap[0] if gap is not None and self._open(*gap) else self._kept_free
+            if place is not None:
+                return place
+        else:
+            if gap is not None:
+                self._owed.clear()  # an id in flight is never reused, so they were not in flight
+            if self._kept_free is None:
+                self._order += 1
+                self._kept_free = self._order
+            if self._resumed and delivery.qos:
                 self._resumed = False
-                gap = (self._kept_free or 0, time.time() + _GAP_SECONDS)
-                self._owed = (
-                    dict.fromkeys(_skipped(self._last_id, delivery.packet_id), gap) | self._owed
-                )
-            self._last_id = delivery.packet_id
+                skipped = _skipped(self._last_id, delivery.packet_id)
+                self._owed |= dict.fromkeys(skipped, (self._kept_free, time.time() + _GAP_SECONDS))
+        self._last_id = delivery.packet_id or self._last_id
         return None
+
+    def _open(self, place: int, until: float) -> bool:
+        """A gap is given up before its packet ids can come round again."""
+        return time.time() < until and self._order - place < _PACKET_IDS // 2
 
     def _record(self, receipt: Receipt) -> None:
         if len(self._log) == RECEIPTS_KEPT:

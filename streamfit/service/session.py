@@ -18,7 +18,7 @@ from streamfit.service.signals import unless_stopped
 from streamfit.settings import Settings
 
 _REPUBLISH_AT_ONCE = 25
-_TRIM_AFTER = 0.05
+_TIDY_AFTER = 0.05
 _SILENCE_EVERY = 1.0
 _RETRY_AFTER = 1.0
 _GOODBYE_SECONDS = 10
@@ -110,13 +110,13 @@ class Session:
         return bool(batch or placed or republish)
 
     async def _rest(self) -> None:
-        trim = self._committer.untrimmed
-        pause = _TRIM_AFTER if trim or self._committer.sequencer.holding else _SILENCE_EVERY
+        untidy = self._committer.untidy
+        pause = _TIDY_AFTER if untidy or self._committer.sequencer.holding else _SILENCE_EVERY
         try:
             async with asyncio.timeout(pause):
                 await self._inlet.activity.wait()
         except TimeoutError:
-            if trim:
+            if untidy:
                 await self._step([])
 
     async def _step(
