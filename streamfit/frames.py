@@ -63,7 +63,7 @@ def fit(
     }
     if len(by_ticker) == 1:
         return next(iter(by_ticker.values()))
-    wide = pd.concat(by_ticker, axis=1, names=["Ticker", "Field"]).swaplevel(axis=1)
+    wide: pd.DataFrame = pd.concat(by_ticker, axis=1, names=["Ticker", "Field"]).swaplevel(axis=1)
     return wide.reindex(columns=list(_TYPES), level=0)
 
 

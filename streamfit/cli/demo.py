@@ -13,7 +13,7 @@ import click
 
 from streamfit.cli import sending
 from streamfit.cli.monitor import Monitor
-from streamfit.cli.options import FITTING, with_settings
+from streamfit.cli.options import FITTING, positive, with_settings
 from streamfit.cli.reading import load_bars
 from streamfit.cli.run import dashboard
 from streamfit.ingest.files import ReadOptions
@@ -32,7 +32,8 @@ _DAYS, _DAYS_ONCE = 400, 40
 @click.option("--once", is_flag=True, help="Replay a few weeks and exit, with no browser.")
 @click.option(
     "--rate",
-    type=click.FloatRange(0, min_open=True),
+    type=float,
+    callback=positive,
     default=20,
     metavar="N",
     help="Ticks a second. [default: 20]",

@@ -43,6 +43,13 @@ CONNECTING = ("broker", "prefix")
 EVERY = tuple(_FLAGS)
 
 
+def positive(_context: click.Context, _option: click.Parameter, rate: float | None) -> float | None:
+    """Unlike `click.FloatRange`, this refuses NaN."""
+    if rate is not None and not rate > 0:
+        raise click.BadParameter("give a number above 0")
+    return rate
+
+
 def with_settings(*names: str) -> Callable[[Command], Command]:
     """Give a command `--config` and these flags, and pass it the outcome as `settings`."""
 

@@ -7,7 +7,7 @@ from secrets import token_hex
 import click
 
 from streamfit.cli import sending
-from streamfit.cli.options import CONNECTING, with_settings
+from streamfit.cli.options import CONNECTING, positive, with_settings
 from streamfit.cli.progress import progress
 from streamfit.cli.reading import file_options, load_bars
 from streamfit.errors import StreamfitError
@@ -22,7 +22,8 @@ _BYTES_A_BAR = 200
 @click.command()
 @click.option(
     "--rate",
-    type=click.FloatRange(0, min_open=True),
+    type=float,
+    callback=positive,
     metavar="N",
     help="Send N ticks a second, one by one in order of date. [default: all at once]",
 )

@@ -127,11 +127,12 @@ def _explain(error: ErrorDetails, origins: dict[Key, str], config: Path | None) 
 
 def _nearest(wrong: str, owner: type[BaseModel]) -> str:
     """A name spelt alike in the same table or, if the name is right, where it belongs."""
-    for key in _leaves(Settings):
-        if key[-1] == wrong:
-            place = f"under [{key[0]}]" if len(key) > 1 else "at the top, before any [table]"
-            return f"; it belongs {place}"
-    return suggestion(wrong, list(owner.model_fields))
+    homes = [key for key in _leaves(Settings) if key[-1] == wrong]
+    hint = suggestion(wrong, list(owner.model_fields))
+    if not homes or (hint and owner is not Settings):
+        return hint
+    place = f"under [{homes[0][0]}]" if len(homes[0]) > 1 else "at the top, before any [table]"
+    return f"; it belongs {place}"
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:

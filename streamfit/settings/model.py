@@ -72,6 +72,13 @@ class Settings(Section):
     def _rising(cls, windows: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(sorted(set(windows)))
 
+    @field_validator("listen")
+    @classmethod
+    def _a_fixed_port(cls, listen: str) -> str:
+        if not Address.parse(listen).port:
+            raise ValueError("give a port other than 0, since feeds must know where to connect")
+        return listen
+
     @field_validator("prefix")
     @classmethod
     def _a_topic(cls, prefix: str) -> str:
@@ -155,5 +162,5 @@ class Settings(Section):
 def suggestion(wrong: str, names: list[str]) -> str:
     """The end of an error message that offers the nearest name, if one is near."""
     by_lower = {name.lower(): name for name in names}
-    near = get_close_matches(wrong.lower(), by_lower, n=1)
+    near = get_close_matches(wrong.lower(), by_lower, n=1, cutoff=0.7)
     return f"; did you mean {by_lower[near[0]]}?" if near else ""
