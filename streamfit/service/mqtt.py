@@ -97,6 +97,7 @@ class Connection:
         paho.on_disconnect = self._on_disconnect
         paho.on_message = self._on_message
         paho.on_publish = self._on_publish
+        paho.on_socket_register_write = self._on_unwritten
 
     async def open(self) -> None:
         try:
@@ -235,6 +236,21 @@ class Connection:
         except Exception as error:  # paho raises whatever a broken stream makes it trip over
             self._fail(BrokerError(f"lost the connection to {self.url}: {error!r}"))
         self._pump()
+
+    def _on_unwritten(self, client: Any, data: object, sock: Any) -> None:
+        """aiomqtt would watch the socket's number a turn later, when it may be another's."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                self._fail(BrokerError(f"lost the connection to {self.url}: {error!r}"))
+
+        def watch() -> None:
+            if client.socket() is sock:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
 
     def _on_connect(self, *arguments: Any) -> None:
         _, _, flags, code, properties = arguments
