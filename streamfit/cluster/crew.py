@@ -39,8 +39,8 @@ class Crew:
     def connections(self) -> list[Connection]:
         return [job.connection for job in self._running if job.connection]
 
-    def follow(self, roster: Roster) -> None:
-        """Call just after a beat: a node that has lost a job must not act on an old roster."""
+    def follow(self, roster: Roster) -> bool:
+        """Say whether any job was started. Call only with a roster that has just been read."""
         share = roster.share(self._bridges) | roster.share(self._workers)
         serving = {name for each in roster.members.values() for name, up in each.jobs.items() if up}
         self._node.fed = serving >= self._bridges.keys()
@@ -55,9 +55,11 @@ class Crew:
             self._node.troubles.clear(f"{name} at the broker")
         # A live node is given time to drain and let go.
         taken = {name for member in roster.others for name in member.jobs}
-        for name in sorted(share - taken - {job.name for job in self._running}):
+        fresh = share - taken - {job.name for job in self._running}
+        for name in sorted(fresh):
             job = (self._bridges.get(name) or self._workers[name])()
             self._running[job] = asyncio.create_task(job.run())
+        return bool(fresh)
 
     def reap(self, *, has_served: bool) -> None:
         """Forget the jobs that have ended. Raise what a job cannot get over by starting again."""

@@ -90,11 +90,15 @@ class Node:
     async def _beat(self) -> None:
         roster, presence = self._roster, self._presence
         self._crew.reap(has_served=presence.has_served)
+        ready = self._mirror.loaded and presence.problem is None
         try:
-            await roster.beat(self._mirror.loaded and presence.problem is None, self._crew.held)
+            await roster.beat(ready, self._crew.held)
             self._reached_at = time.monotonic()
             if not roster.settled or any(e.settings != roster.settings for e in roster.others):
                 await self._agreement.check()
+            if self._crew.follow(roster):
+                # At once, or a node that is just joining would take the same jobs by force.
+                await roster.beat(ready, self._crew.held)
         except Unavailable as error:
             self._troubles.note("lease", error)
             if time.monotonic() - self._reached_at > _NEXT_SERVER_AFTER:
@@ -102,7 +106,6 @@ class Node:
                 await self._streams.link.close()
         else:
             self._troubles.clear("lease")
-            self._crew.follow(roster)
         # A bridge on its way to another node is no outage: its session keeps the ticks.
         serving = self._mirror.loaded and (self._surroundings.fed or presence.has_served)
         stalled = self._troubles.lasting

@@ -6,6 +6,8 @@ watches the topic, and answers any other state with `online`.
 
 import asyncio
 import json
+import math
+import time
 from contextlib import suppress
 
 from streamfit.service import status
@@ -14,6 +16,8 @@ from streamfit.service.logs import Throttle, log
 from streamfit.service.metrics import Metrics
 from streamfit.service.mqtt import Connection, connect
 from streamfit.settings import Settings
+
+_ECHO_SECONDS = 5
 
 
 class Presence:
@@ -62,13 +66,18 @@ class Presence:
                 await asyncio.sleep(0 if self._leaving else delay)
 
     async def _watch(self, link: Connection) -> None:
-        said = None
+        said, echo_due, deaf_log = None, math.inf, Throttle(1, 3600)
         while not self._leaving:
             heard = link.inbox.take()
             link.acknowledge(heard)
+            echo_due = math.inf if heard else echo_due
             if self._serving:
-                if said != "online" or any(_state(each.payload) != "online" for each in heard):
+                # A broker may grant a subscription and then withhold its messages.
+                if deaf := time.monotonic() > echo_due:
+                    deaf_log.warning("cannot read the status topic; check this user's access list")
+                if deaf or said != "online" or any(_state(e.payload) != "online" for e in heard):
                     link.send([status.online(self._settings)])
+                    echo_due = time.monotonic() + _ECHO_SECONDS
                 if said != "online":
                     log.info("online", broker=str(link.url), node=self._node)
                 said, self.has_served = "online", True

@@ -98,9 +98,8 @@ def comparable(content):
 def assert_as_single_daemon(client, messages, **settings):
     """The results end as the single daemon's, and each of its results came on the way, in order."""
     published, bars = single_daemon(messages, **settings)
-    published.pop("streamfit/rejected", None)
-    for topic, contents in published.items():
-        wanted = [comparable(each) for each in contents]
+    for topic in published.keys() - {"streamfit/rejected"}:
+        wanted = [comparable(each) for each in published[topic]]
 
         def missing(topic=topic, wanted=wanted):
             heard = map(comparable, client.on(topic))

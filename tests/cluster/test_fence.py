@@ -1,0 +1,113 @@
+"""What keeps a former owner out, of JetStream and of the broker."""
+
+import socket
+import threading
+from contextlib import suppress
+
+import pytest
+
+from streamfit.cluster.faults import Fenced, Troubles, Unavailable
+from streamfit.cluster.fence import Fence
+from streamfit.cluster.link import Link
+from streamfit.cluster.streams import Streams
+from streamfit.settings import Settings
+from tests.cluster.feeds import assert_as_single_daemon, comparable
+from tests.cluster.rig import BRIDGE, balanced, held, pause, resume
+from tests.support.bars import BASE
+from tests.support.relay import Relay
+from tests.support.waiting import until
+
+HEAD, DATA = (f"streamfit_cluster.state.0.{item}" for item in ("head", "data"))
+
+
+@pytest.fixture
+async def state(jetstream):
+    settings = Settings(cluster=jetstream(3).start().url.split(","))
+    streams = Streams(link := Link(settings), settings)
+    await Troubles().outlast("test", streams.prepare)
+    yield streams.state
+    await link.close()
+
+
+async def test_nothing_of_a_former_owners_commit_is_stored(state):
+    old, new = (Fence(state, HEAD, Troubles(), "test") for _ in range(2))
+    await old.claim()
+    await old.commit([(DATA, b"first")], b"1")
+    await new.claim()
+    assert new.head == b"1"
+    with pytest.raises(Fenced):
+        await old.commit([(DATA, b"stale")], b"2")
+    assert (await state.last(DATA)).data == b"first"
+    await new.commit([(DATA, b"second")], b"2")
+
+
+async def test_a_commit_whose_answers_are_lost_is_stored_once(state, monkeypatch):
+    fence = Fence(state, HEAD, Troubles(), "test")
+    await fence.claim()
+    before = fence.sequence
+
+    def lose_first_answer(name):
+        real = getattr(state, name)
+
+        async def lossy(*arguments):
+            monkeypatch.setattr(state, name, real)
+            await real(*arguments)
+            raise Unavailable("lost")
+
+        monkeypatch.setattr(state, name, lossy)
+
+    lose_first_answer("append")
+    lose_first_answer("last")
+    await fence.commit([(DATA, b"once")], b"1")
+    assert fence.sequence == (await state.last(HEAD)).sequence == before + 2
+
+
+class Dam(Relay):
+    """Holds back what the clients send, as a paused machine's socket does, and then lets it go."""
+
+    def __init__(self, directory, broker):
+        self.flowing = threading.Event()
+        self.flowing.set()
+        self.waiting = []
+        super().__init__(directory, broker)
+
+    def _carry(self, source, sink):
+        upstream = source.getsockname()[1] == self.port
+        with suppress(OSError):
+            while data := source.recv(65536):
+                if upstream and not self.flowing.is_set():
+                    self.waiting.append(data)
+                    self.flowing.wait()
+                sink.sendall(data)
+        with suppress(OSError):
+            sink.shutdown(socket.SHUT_RDWR)
+
+
+def test_a_result_still_in_a_paused_nodes_socket_never_arrives(cluster, managed, peer):
+    dam, client = managed(Dam, cluster.broker), peer(cluster)
+    sleeper = cluster.node(partitions=1)
+    sleeper.flags += ["--broker", dam.url]
+    sleeper.start()
+    balanced([sleeper], jobs=2)
+    sent = [("streamfit/ticks/A", BASE[:2]), *(("streamfit/ticks/A", each) for each in BASE[2:])]
+    client.publish(*sent[0])
+    client.result("A", n=1)
+
+    dam.flowing.clear()
+    cluster.jetstream.request("streamfit_cluster.ticks.A", BASE[2])
+    until(lambda: any(b"streamfit/results/A" in data for data in dam.waiting), "the result")
+    pause(sleeper)
+    other = cluster.node(partitions=1).start()
+    until(lambda: held(other) == {BRIDGE, "partition 0"}, "the takeover")
+    client.publish_all(sent[2:])
+    published, _ = assert_as_single_daemon(client, sent)
+
+    heard = len(client.on("streamfit/results/A/3"))
+    dam.flowing.set()
+    resume(sleeper)
+    sleeper.wait_for("job left", 2)
+    balanced([sleeper, other], jobs=2)
+    client.barrier()
+    newest = comparable(published["streamfit/results/A/3"][-1])
+    assert all(comparable(each) == newest for each in client.on("streamfit/results/A/3")[heard:])
+    peer(cluster).result("A", **newest)
