@@ -8,11 +8,10 @@ from statistics import median_low
 
 from streamfit.engine.times import When, from_datetime
 from streamfit.errors import BadTick, StreamfitError, quoted
-from streamfit.ingest.files.epochs import COUNTS, find_count_format, read_count
+from streamfit.ingest.files.epochs import COUNTS, find_count_format, find_strays, read_count
 from streamfit.ingest.files.spellings import (
     COUNT,
     ORDERS,
-    looks_like_date,
     read_clock,
     read_day,
     split_stamp,
@@ -23,6 +22,7 @@ FORMATS = (*ORDERS, *COUNTS)
 _SAMPLE = 500
 _CLEAR_MAJORITY = 4
 _ALWAYS_DAY_FIRST = re.compile(r"\d\d?\. ?\d\d?\. ?\d{4}|\d\d?[ ./-]*[^\W\d]{3,}[ ./-]*\d\d")
+_RECENT_EPOCH = re.compile(r"1([0-9]{3}){3,6}(\.[0-9]+)?")
 
 _Days = dict[str, date]
 
@@ -37,8 +37,10 @@ class DateReader:
                 f"give --date-format one of {', '.join(FORMATS)}, or a pattern such as %d/%m/%Y"
             )
         self._days: _Days = {}
+        self._strays: set[str] = set()
         if style is None and _are_counts(cells):
             style = find_count_format(cells)
+            self._strays = find_strays(cells, style)
         if style is None or style in ORDERS:
             texts = list(dict.fromkeys(split_stamp(cell)[0] for cell in dict.fromkeys(cells)))
             readings = {order: _read_days(texts, order) for order in ([style] if style else ORDERS)}
@@ -66,6 +68,8 @@ class DateReader:
             raise BadTick("date", f"time {quoted(clock)} is not a time of day") from None
 
     def _read(self, text: str, zone: tzinfo) -> When:
+        if text in self._strays:
+            raise ValueError(text)
         if self.style in COUNTS:
             return read_count(text, self.style, zone)
         if self.style not in ORDERS:
@@ -75,8 +79,8 @@ class DateReader:
         day_text, clock = split_stamp(text)
         if day := self._days.get(day_text):
             return _at(day, clock, zone) if clock else (day, None)
-        if self.style == "ymd" and looks_like_date(text):
-            # Recorded ticks may mix ISO dates with epochs, and neither can pass for the other.
+        # Recorded ticks may mix ISO dates with epochs, and neither can pass for the other.
+        if _RECENT_EPOCH.fullmatch(text) and next(iter(self._days), "")[4:5] == "-":
             return read_count(text, "epoch", zone)
         raise ValueError(text)
 

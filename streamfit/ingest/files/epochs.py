@@ -15,8 +15,9 @@ COUNTS = ("serial", "epoch", *UNITS)
 _UNIX = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREADSHEET = datetime(1899, 12, 30)
 _SERIALS = (1e4, 8e4)
-_SMALLEST_EPOCH = 1e7
-_YEAR_2096 = 4e9
+_SMALLEST_EPOCH = 1e8
+_RECENT = (1e9, 4e9)
+"""From 2001 to 2096, in seconds."""
 
 
 def find_count_format(cells: Sequence[str]) -> str:
@@ -25,16 +26,29 @@ def find_count_format(cells: Sequence[str]) -> str:
     typical = median_low(map(abs, counts))
     if _SERIALS[0] <= typical < _SERIALS[1]:
         return "serial"
-    if typical < 10 * _SMALLEST_EPOCH:
+    if typical < _SMALLEST_EPOCH:
         raise StreamfitError(
             f"the dates are numbers such as {typical:.0f}, which are neither days nor epochs; "
             "give their pattern, as in --date-format %y%m%d, or another column with --columns"
         )
-    _refuse_rounded(cells[0], [count / 10 ** _digits(count) for count in counts])
-    # Size tells an epoch's unit, even where a vendor changed it midway, except close to 1970.
-    if any(abs(count) / 10 ** _digits(count) > _YEAR_2096 for count in counts):
-        return next(name for name, digits in UNITS.items() if digits == _digits(typical))
-    return "epoch"
+    seconds = [count / 10 ** _digits(count) for count in counts]
+    _refuse_rounded(cells[0], seconds)
+    # Vendors have changed units midway, but size tells a unit safely only for recent dates.
+    if all(_RECENT[0] <= second < _RECENT[1] for second in seconds):
+        return "epoch"
+    return next(name for name, digits in UNITS.items() if digits == _digits(typical))
+
+
+def find_strays(cells: Sequence[str], style: str) -> set[str]:
+    """Find zeros, and counts in a coarser unit: they land in early 1970, far from all the rest."""
+    if style not in UNITS:
+        return set()
+    day = 86400 * 10 ** UNITS[style]
+    texts = (text for text in map(str.strip, cells) if COUNT.fullmatch(text))
+    days = {text: abs(float(text.replace(",", "."))) / day for text in texts}
+    if any(50 <= count < 365 for count in days.values()):
+        return set()
+    return {text for text, count in days.items() if count < 50}
 
 
 def read_count(text: str, style: str, zone: tzinfo) -> When:
@@ -48,8 +62,6 @@ def read_count(text: str, style: str, zone: tzinfo) -> When:
         stamp = _SPREADSHEET + timedelta(seconds=round(count * 86400))
         return from_datetime(stamp, zone)
     if style == "epoch":
-        if abs(count) < _SMALLEST_EPOCH:
-            raise ValueError(text)
         return from_epoch(count, zone)
     stamp = _UNIX + timedelta(microseconds=int(count.scaleb(6 - UNITS[style])))
     return from_datetime(stamp.astimezone(zone), zone)

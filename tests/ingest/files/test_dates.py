@@ -130,3 +130,18 @@ def test_trades_widen_their_day_even_at_one_instant(bars):
     text = "time,price\n2025-03-12 09:30,105\n2025-03-12 09:30,99\n2025-03-12 15:00,103\n"
     columns = dict.fromkeys(("high", "low", "close"), "price")
     assert bars(text, columns=columns) == [("2025-03-12", 105, 99, None, 103)]
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        ("20250312", "20250313", "1379440000"),
+        ("2025-03-12", "2025-03-13", "202503140"),
+        ("1741737600", "1741824000", "104509440000"),
+        ("1741737600000", "1741824000000", "0"),
+    ],
+)
+def test_a_total_or_a_typo_is_not_taken_for_an_epoch(read, stamps):
+    reading = read(file(*stamps))
+    assert [str(bar.day) for bar in reading.bars["ABC"]] == ["2025-03-12", "2025-03-13"]
+    assert [row.line for row in reading.skipped] == [4]
