@@ -1,5 +1,17 @@
 """The dashboard and the HTTP routes. They read the board, and never hold up a tick."""
 
-from streamfit.web.server import serve
+from typing import TYPE_CHECKING
 
 __all__ = ["serve"]
+
+if TYPE_CHECKING:
+    from streamfit.web.server import serve
+else:
+
+    def __getattr__(name):
+        """Import the server late: the worker process starts twice as fast without it."""
+        if name != "serve":
+            raise AttributeError(name)
+        from streamfit.web.server import serve
+
+        return serve

@@ -15,22 +15,31 @@ _REST = 2
 _LONGEST_REST = 0.25
 """A longer turn was waiting on a store, and the time was used by ticks meanwhile."""
 
+_SHARE_OF_DELAY, _MOST_CREDIT = 0.1, 0.02
+"""Under backlog the loop comes round seldom, and one slice a round would starve the pages.
+So being kept waiting earns some seconds of turns with no rest between them."""
+
 
 class Pace:
     def __init__(self) -> None:
         self._lock = asyncio.Lock()
         self._rested = 0.0
+        self._credit = 0.0
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
         clock = asyncio.get_running_loop().time
         async with self._lock:
-            await asyncio.sleep(max(self._rested - clock(), 0))
+            if self._credit <= 0:
+                due = max(self._rested, clock())
+                await asyncio.sleep(due - clock())
+                self._credit = min((clock() - due) * _SHARE_OF_DELAY, _MOST_CREDIT)
             start = time.process_time()
             try:
                 yield
             finally:
                 used = time.process_time() - start
+                self._credit -= used
                 self._rested = clock() + min(used * _REST, _LONGEST_REST)
 
     async def slices(
