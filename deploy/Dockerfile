@@ -1,10 +1,12 @@
 # Build from the top of the repository: docker build -f deploy/Dockerfile -t streamfit .
 
-FROM python:3.11-slim-bookworm AS build
+# The full image has a C compiler, for the hot modules.
+FROM python:3.11-bookworm AS build
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 WORKDIR /src
 COPY pyproject.toml README.md ./
 COPY streamfit streamfit
+COPY deploy/compile.py deploy/
 COPY deploy/healthcheck.py ./
 RUN python -m pip wheel --no-deps --wheel-dir dist .
 RUN python -m venv /opt/streamfit \

@@ -1,6 +1,7 @@
 """`streamfit run`"""
 
 import asyncio
+import gc
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -27,6 +28,9 @@ def run(settings: Settings) -> None:
                  -m '{"date": "2024-03-01", "high": 105, "low": 99}'
     Receive: streamfit watch
     """
+    # A full collection looks at every window of every symbol, and stalls ticks for seconds if there
+    # are thousands. Windows hold no cycles, so it finds little and can be rare.
+    gc.set_threshold(10_000, 10, 100)
     asyncio.run(_run(settings))
 
 

@@ -42,8 +42,11 @@ class MemoryLedger:
 
     def put(self, symbol: str, bar: Bar) -> None:
         bars = self._bars[symbol]
-        if bar.day not in bars:
-            insort(self._days[symbol], bar.day)
+        days = self._days[symbol]
+        if not days or bar.day > days[-1]:
+            days.append(bar.day)
+        elif bar.day not in bars:
+            insort(days, bar.day)
         bars[bar.day] = bar
 
     def delete(self, symbol: str, day: date | None, order: int) -> None:

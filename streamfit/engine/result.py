@@ -46,3 +46,20 @@ with warnings.catch_warnings():
 
         def __getitem__(self, field: str) -> Any:
             return self.__dict__[field]
+
+
+_FIELDS = set(Result.model_fields)
+_set = object.__setattr__
+
+
+def unchecked(fields: dict[str, Any]) -> Result:
+    """A result from the engine's own figures, all of them and in order.
+
+    Both validation and `model_construct` would cost more than the walk does.
+    """
+    result = object.__new__(Result)
+    _set(result, "__dict__", fields)
+    _set(result, "__pydantic_fields_set__", _FIELDS)
+    _set(result, "__pydantic_extra__", None)
+    _set(result, "__pydantic_private__", None)
+    return result

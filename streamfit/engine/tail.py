@@ -8,7 +8,7 @@ from math import prod
 from typing import NamedTuple
 
 from streamfit.engine.bar import Bar
-from streamfit.engine.result import Result
+from streamfit.engine.result import Result, unchecked
 from streamfit.engine.splits import in_new_unit, split_of
 from streamfit.engine.tick import ScaleName
 from streamfit.model.scale import SCALES, Point
@@ -21,7 +21,7 @@ class Spec(NamedTuple):
     windows: tuple[int, ...]
     """In rising order."""
     scale: ScaleName = "log"
-    periods_per_year: float = 252
+    periods_per_year: int | float = 252
 
     @property
     def depth(self) -> int:
@@ -43,7 +43,7 @@ class Tail:
         self._points: deque[Point] = self.windows[-1].points
         self._jumps: list[date] = []
         self._find_jumps(1, len(bars))
-        self._results: list[Result | None] = [None] * len(self.windows)
+        self._results: dict[int, Result] = {}
 
     def put(self, bar: Bar) -> None:
         """Append, insert or replace a bar. One too old for every window is passed over."""
@@ -89,11 +89,12 @@ class Tail:
         """One for each window, or none before the second bar."""
         if len(self.days) < 2:
             return []
-        results = [
-            result or self._result(window)
-            for window, result in zip(self.windows, self._results, strict=True)
-        ]
-        self._results = list(results)
+        results = []
+        for window in self.windows:
+            result = self._results.get(window.size)
+            if result is None:
+                result = self._results[window.size] = self._result(window)
+            results.append(result)
         return results
 
     def prices(self, bars: list[Bar]) -> list[float]:
@@ -111,9 +112,9 @@ class Tail:
 
     def _changed(self, index: int, back: int) -> None:
         self._find_jumps(index, index + 2)
-        for place, window in enumerate(self.windows):
+        for window in self.windows:
             if back <= window.size:
-                self._results[place] = None
+                self._results.pop(window.size, None)
 
     def _find_jumps(self, start: int, stop: int) -> None:
         """Look again at the moves into the bars from `start` up to `stop`."""
@@ -151,28 +152,30 @@ class Tail:
         path_nu, path_sigma = window.path.estimate(unit)
         vol = window.volatility.figures(points[0], points[-1], n, unit, spec.periods_per_year)
         jumps = self._jumps
-        return Result(
-            symbol=self._symbol,
-            date=self.days[-1],
-            window=window.size,
-            scale=spec.scale,
-            periods_per_year=spec.periods_per_year,
-            n=n,
-            ready=n == window.size,
-            nu=nu,
-            sigma=sigma,
-            degenerate=not walk.pinned,
-            nu_low=nu_low,
-            nu_high=nu_high,
-            steps=steps,
-            path_nu=path_nu,
+        fields = {
+            "schema": 1,
+            "symbol": self._symbol,
+            "date": self.days[-1],
+            "window": window.size,
+            "scale": spec.scale,
+            "periods_per_year": spec.periods_per_year,
+            "n": n,
+            "ready": n == window.size,
+            "nu": nu,
+            "sigma": sigma,
+            "degenerate": not walk.pinned,
+            "nu_low": nu_low,
+            "nu_high": nu_high,
+            "steps": steps,
+            "path_nu": path_nu,
             # Where the two are equal, the path's rounding to the grid must not put it below.
-            path_sigma=path_sigma if path_sigma > sigma else sigma,
-            vol=vol[0],
-            vol_parkinson=vol[1],
-            vol_close=vol[2],
-            vol_garman_klass=vol[3],
-            vol_rogers_satchell=vol[4],
-            vol_yang_zhang=vol[5],
-            suspect=jumps[-1] if jumps and jumps[-1] > self.days[-n - 1] else None,
-        )
+            "path_sigma": path_sigma if path_sigma > sigma else sigma,
+            "vol": vol[0],
+            "vol_parkinson": vol[1],
+            "vol_close": vol[2],
+            "vol_garman_klass": vol[3],
+            "vol_rogers_satchell": vol[4],
+            "vol_yang_zhang": vol[5],
+            "suspect": jumps[-1] if jumps and jumps[-1] > self.days[-n - 1] else None,
+        }
+        return unchecked(fields)

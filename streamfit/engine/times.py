@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from decimal import Decimal
+from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from streamfit.engine.tick import Moment
@@ -14,6 +15,10 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?([eE]\+?[0-9]{1,2})?")
 _CALENDAR_DAY = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}[Tt ]")
+
+
+iso_day = lru_cache(maxsize=32768)(date.fromisoformat)
+"""Cached so that all symbols share one object for a day, which saves 8 kB each."""
 
 
 def time_zone(name: str) -> tzinfo:
@@ -40,9 +45,9 @@ def read_when(text: str, zone: tzinfo) -> When:
     text = text.strip()
     try:
         if len(text) == 10 and text[4] == text[7] == "-":
-            return date.fromisoformat(text), None
+            return iso_day(text), None
         if len(text) == 8 and text.isdigit():
-            return date.fromisoformat(text), None
+            return iso_day(text), None
         if _NUMBER.fullmatch(text):
             return from_epoch(Decimal(text), zone)
         if not _CALENDAR_DAY.match(text):

@@ -67,12 +67,12 @@ def extended(funnel: Funnel, x: int, high: int, low: int) -> Funnel:
     """The funnel with one more bar. O(log N), and O(1) unless prices curve steadily."""
     apex, upper, lower = funnel
     edge = apex.x
-    to_high = _last_bend(upper, edge, 1, x, high)
+    to_high = _last_bend(upper, edge, True, x, high)
     if to_high is None:
-        to_high = apex = _last_bend(lower, edge, -1, x, high) or apex
-    to_low = _last_bend(lower, edge, -1, x, low)
+        to_high = apex = _last_bend(lower, edge, False, x, high) or apex
+    to_low = _last_bend(lower, edge, False, x, low)
     if to_low is None:
-        to_low = apex = _last_bend(upper, edge, 1, x, low) or apex
+        to_low = apex = _last_bend(upper, edge, True, x, low) or apex
     return apex, Bend(x, high, to_high), Bend(x, low, to_low)
 
 
@@ -83,17 +83,19 @@ def departure(funnel: Funnel, rise: int, run: int) -> Bend:
     return _last_turn(upper, edge, rise, run) or _last_turn(lower, edge, -rise, -run) or apex
 
 
-def _last_bend(bend: Bend, edge: int, side: int, x: int, y: int) -> Bend | None:
-    """The last bend beyond `edge` that a string to (x, y) wraps round: highs if side is 1."""
+def _last_bend(bend: Bend, edge: int, highs: bool, x: int, y: int) -> Bend | None:
+    """The last bend beyond `edge`, on a string of highs or lows, that one to (x, y) wraps round."""
     while bend.x > edge:
-        if side * ((y - bend.y) * bend.run - bend.rise * (x - bend.x)) > 0:
+        onward, straight = (y - bend.y) * bend.run, bend.rise * (x - bend.x)
+        if onward > straight if highs else onward < straight:
             return bend
         skip, parent = bend.skip, bend.parent
         assert skip is not None and parent is not None
-        passed = skip.x > edge and (
-            side * ((y - skip.y) * skip.run - skip.rise * (x - skip.x)) <= 0
-        )
-        bend = skip if passed else parent
+        bend = parent
+        if skip is not parent and skip.x > edge:
+            onward, straight = (y - skip.y) * skip.run, skip.rise * (x - skip.x)
+            if onward <= straight if highs else onward >= straight:
+                bend = skip
     return None
 
 

@@ -15,9 +15,9 @@ from typing import Final
 
 from streamfit.model.funnel import Bend, Funnel, departure, energy, extended
 from streamfit.model.line import Kink, Slope, straighten
-from streamfit.model.scale import Point
+from streamfit.model.scale import Point, ratio
 
-_STRIDE: Final = 16
+_STRIDE: Final = 12
 """Bars from the window's start to a new anchor. More saves a little time and costs memory."""
 
 
@@ -64,12 +64,12 @@ class Path:
         """ν and σ of the path through two or more bars."""
         line = self._line()
         if line is not None:
-            return line.rise / (line.run * unit), 0.0
+            return ratio(line.rise, line.run * unit), 0.0
         first, last = self._ends()
         rise, run = self._nu
         squares = first.energy + last.energy - self._anchor.energy - energy(rise, run)
         moves = len(self._points) - 1
-        return rise / (run * unit), sqrt(max(squares, 0) / (moves * unit * unit))
+        return ratio(rise, run * unit), sqrt(ratio(max(squares, 0), moves * unit * unit))
 
     def prices(self) -> list[Fraction]:
         """The path's value at each of two or more bars. O(N)."""

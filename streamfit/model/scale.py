@@ -3,6 +3,7 @@
 from decimal import Context, Decimal
 from fractions import Fraction
 from math import exp, log
+from operator import truediv
 from typing import Final, Protocol
 
 Point = tuple[int, int, int | None, int | None]
@@ -16,6 +17,12 @@ _LOG_STEPS: Final = float(_LOG_UNIT)
 _LOG_JUMP: Final = round(log(_JUMP[0] / _JUMP[1]) * _LOG_UNIT)
 _PRICE_PLACES: Final = 57
 _EXACT: Final = Context(prec=200)
+
+
+def ratio(numerator: int, denominator: int) -> float:
+    """Rounded once. Compiled, `/` would first round each integer to a float."""
+    quotient: float = truediv(numerator, denominator)
+    return quotient
 
 
 class Scale(Protocol):

@@ -6,6 +6,7 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from math import lcm, sqrt
 from numbers import Integral
+from typing import Any
 
 from streamfit.errors import quoted
 from streamfit.model.walk import Walk
@@ -59,14 +60,14 @@ def solve(intervals: Iterable[tuple[Number, Number]]) -> Solution:
 
 def _on_one_grid(intervals: Iterable[tuple[Number, Number]]) -> tuple[list[tuple[int, int]], int]:
     """Scale the bounds to integers by their least common denominator, which is returned too."""
-    pairs: list[tuple[int | Fraction, int | Fraction]] = []
-    unit = 1
+    pairs: list[tuple[Any, Any]] = []
+    unit, plain = 1, True
     for index, interval in enumerate(intervals):
         try:
             a, b = interval
             if type(a) is not int or type(b) is not int:
                 a, b = _rational(a), _rational(b)
-                unit = lcm(unit, a.denominator, b.denominator)
+                unit, plain = lcm(unit, a.denominator, b.denominator), False
         except (TypeError, ValueError, ArithmeticError):
             raise ValueError(
                 f"interval {index} is not a pair of finite numbers "
@@ -77,7 +78,7 @@ def _on_one_grid(intervals: Iterable[tuple[Number, Number]]) -> tuple[list[tuple
         pairs.append((a, b))
     if not pairs:
         raise ValueError("there are no intervals to solve for")
-    return [(int(a * unit), int(b * unit)) for a, b in pairs], unit
+    return pairs if plain else [(int(a * unit), int(b * unit)) for a, b in pairs], unit
 
 
 def _rational(value: Number) -> Fraction:

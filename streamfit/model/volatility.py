@@ -26,55 +26,80 @@ class Volatility:
         self._without_closes = 0
         self._without_body = 0
 
-    def count(self, before: Point, after: Point, sign: int) -> None:
-        """Add a move (sign 1) or take it away (sign -1). O(1)."""
-        high, low, open, close = after
-        previous = before[3]
-        span = high - low
-        middle = high + low - before[0] - before[1]
-        self._ranges += sign * span * span
-        self._middles += sign * middle * middle
-        if close is None or previous is None:
-            self._without_closes += sign
-        else:
-            move = close - previous
-            self._closes += sign * move * move
-        if close is None or open is None:
-            self._without_body += sign
-            return
-        body = close - open
-        self._body += sign * body
-        self._bodies += sign * body * body
-        self._wicks += sign * ((high - close) * (high - open) + (low - close) * (low - open))
-        if previous is not None:
-            gap = open - previous
-            self._gaps += sign * gap * gap
+    def add(self, before: Point, after: Point) -> None:
+        span, middle, close, body, bodies, gap, wicks, no_closes, no_body = _terms(before, after)
+        self._ranges += span
+        self._middles += middle
+        self._closes += close
+        self._body += body
+        self._bodies += bodies
+        self._gaps += gap
+        self._wicks += wicks
+        self._without_closes += no_closes
+        self._without_body += no_body
+
+    def remove(self, before: Point, after: Point) -> None:
+        span, middle, close, body, bodies, gap, wicks, no_closes, no_body = _terms(before, after)
+        self._ranges -= span
+        self._middles -= middle
+        self._closes -= close
+        self._body -= body
+        self._bodies -= bodies
+        self._gaps -= gap
+        self._wicks -= wicks
+        self._without_closes -= no_closes
+        self._without_body -= no_body
 
     def figures(self, first: Point, last: Point, n: int, unit: int, periods: float) -> Figures:
-        """Annualised figures for the n moves from `first` to `last`; None where inputs lack."""
-        per_bar = n * unit * unit
-        per_move = per_bar * (n - 1)
-        ranges = self._ranges / per_bar
+        """Annualised figures for the n moves from `first` to `last`; None where inputs lack.
+
+        Whatever could cancel is subtracted in integers. Only then does it become a float.
+        """
+        step = 1 / float(unit)
+        per_bar = periods * step * step / n
+        ranges = self._ranges * per_bar
         parkinson = ranges * _PARKINSON
-        vol = close = garman_klass = rogers_satchell = yang_zhang = None
+        wicks = self._wicks * per_bar
+        vol: float | None = None
+        close: float | None = None
+        garman_klass: float | None = None
+        rogers_satchell: float | None = None
+        yang_zhang: float | None = None
+        if not self._without_body:
+            garman_klass = sqrt(ranges / 2 - _BODY * (self._bodies * per_bar))
+            rogers_satchell = sqrt(wicks)
         if n > 1:
+            per_move = per_bar / (n - 1)
             # The moves of one series sum to its last value less its first.
             drift = last[0] + last[1] - first[0] - first[1]
-            middles = (n * self._middles - drift * drift) / per_move / 4
-            vol = sqrt(periods * (middles + _BODY * parkinson))
-        wicks = self._wicks / per_bar
-        if not self._without_body:
-            garman_klass = sqrt(periods * (ranges / 2 - _BODY * (self._bodies / per_bar)))
-            rogers_satchell = sqrt(periods * wicks)
-        first_close, last_close = first[3], last[3]
-        if n > 1 and not self._without_closes:
-            assert first_close is not None and last_close is not None
-            drift = last_close - first_close
-            close = sqrt(periods * ((n * self._closes - drift * drift) / per_move))
-            if not self._without_body:
-                overnight = drift - self._body
-                gaps = (n * self._gaps - overnight * overnight) / per_move
-                bodies = (n * self._bodies - self._body * self._body) / per_move
-                weight = 0.34 / (1.34 + (n + 1) / (n - 1))
-                yang_zhang = sqrt(periods * (gaps + weight * bodies + (1 - weight) * wicks))
-        return vol, sqrt(periods * parkinson), close, garman_klass, rogers_satchell, yang_zhang
+            vol = sqrt((n * self._middles - drift * drift) * per_move / 4 + _BODY * parkinson)
+            first_close, last_close = first[3], last[3]
+            if not self._without_closes and first_close is not None and last_close is not None:
+                drift = last_close - first_close
+                close = sqrt((n * self._closes - drift * drift) * per_move)
+                if not self._without_body:
+                    overnight = drift - self._body
+                    gaps = (n * self._gaps - overnight * overnight) * per_move
+                    bodies = (n * self._bodies - self._body * self._body) * per_move
+                    weight = 0.34 / (1.34 + (n + 1) / (n - 1))
+                    yang_zhang = sqrt(gaps + weight * bodies + (1 - weight) * wicks)
+        return vol, sqrt(parkinson), close, garman_klass, rogers_satchell, yang_zhang
+
+
+def _terms(before: Point, after: Point) -> tuple[int, int, int, int, int, int, int, int, int]:
+    """What a move adds to each sum, in the order in which `Volatility` lists them."""
+    high, low, open, close = after
+    previous = before[3]
+    span = high - low
+    middle = high + low - before[0] - before[1]
+    move = body = gap = wicks = 0
+    no_closes = no_body = 1
+    if close is not None:
+        if previous is not None:
+            move, no_closes = close - previous, 0
+        if open is not None:
+            body, no_body = close - open, 0
+            wicks = (high - close) * (high - open) + (close - low) * (open - low)
+            gap = 0 if previous is None else open - previous
+    spans, middles, moves = span * span, middle * middle, move * move
+    return spans, middles, moves, body, body * body, gap * gap, wicks, no_closes, no_body

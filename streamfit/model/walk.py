@@ -13,6 +13,8 @@ from math import sqrt
 
 from sortedcontainers import SortedList
 
+from streamfit.model.scale import ratio
+
 
 class Walk:
     """The least-variance choice of one integer from each interval of a changing set.
@@ -21,8 +23,6 @@ class Walk:
     >>> walk.settle(), walk.nu()
     (2, (14, 3))
     """
-
-    __slots__ = ("_above", "_below", "_cursor", "_keys", "n", "pinned", "squares", "total")
 
     def __init__(self, moves: Iterable[tuple[int, int]] = ()) -> None:
         """Start cold, as the paper does, at the median potential. O(N log N)."""
@@ -34,6 +34,8 @@ class Walk:
         self.total = sum(bounds)
         self.squares = sum([bound * bound for bound in bounds])
         self._keys = SortedList(keys)
+        self._insert = self._keys.add
+        self._discard = self._keys.remove
         self._cursor = cursor
         # No key lies strictly between these two, so a ν that stays there needs no look-up.
         self._below = cursor
@@ -42,8 +44,8 @@ class Walk:
     def add(self, a: int, b: int) -> None:
         """Take in a move. O(log N)."""
         low, high, cursor = 2 * a, 2 * b + 1, self._cursor
-        self._keys.add(low)
-        self._keys.add(high)
+        self._insert(low)
+        self._insert(high)
         self.n += 1
         if low > cursor:
             self.pinned += 1
@@ -66,8 +68,8 @@ class Walk:
     def remove(self, a: int, b: int) -> None:
         """Undo an `add` of the same move, leaving no trace of it. O(log N)."""
         low, high = 2 * a, 2 * b + 1
-        self._keys.remove(low)
-        self._keys.remove(high)
+        self._discard(low)
+        self._discard(high)
         self.n -= 1
         if low > self._cursor:
             self.pinned -= 1
@@ -110,10 +112,10 @@ class Walk:
         pinned, total = self.pinned, self.total
         if not pinned:
             low, high = self._below >> 1, self._above >> 1
-            return (low + high) / (2 * unit), 0.0, low / unit, high / unit
-        nu = total / (pinned * unit)
+            return ratio(low + high, 2 * unit), 0.0, ratio(low, unit), ratio(high, unit)
+        nu = ratio(total, pinned * unit)
         spread, count = self.variance()
-        return nu, sqrt(spread / (count * unit * unit)), nu, nu
+        return nu, sqrt(ratio(spread, count * unit * unit)), nu, nu
 
     def _rise(self, target: int) -> int:
         steps = 0

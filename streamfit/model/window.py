@@ -20,7 +20,7 @@ class Window:
         self.path = Path(self.points)
         self.volatility = Volatility()
         for before, after in pairwise(self.points):
-            self.volatility.count(before, after, 1)
+            self.volatility.add(before, after)
 
     def moves(self) -> list[tuple[int, int]]:
         """The interval that each day-to-day move must lie in. O(N)."""
@@ -75,8 +75,8 @@ class Window:
 
     def _link(self, before: Point, after: Point) -> None:
         self.walk.add(after[1] - before[0], after[0] - before[1])
-        self.volatility.count(before, after, 1)
+        self.volatility.add(before, after)
 
     def _unlink(self, before: Point, after: Point) -> None:
         self.walk.remove(after[1] - before[0], after[0] - before[1])
-        self.volatility.count(before, after, -1)
+        self.volatility.remove(before, after)

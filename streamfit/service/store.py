@@ -8,6 +8,7 @@ from typing import Any
 
 from streamfit.engine.bar import Bar
 from streamfit.engine.summary import Summary
+from streamfit.engine.times import iso_day
 from streamfit.service.sequencer import RECEIPTS_KEPT, Receipt
 from streamfit.service.state_dir import open_for_reading
 from streamfit.topics import Publication
@@ -146,4 +147,4 @@ def unpack(stored: bytes) -> list[Publication]:
 
 
 def _bar(row: tuple[Any, ...]) -> Bar:
-    return Bar(date.fromisoformat(row[0]), *row[1:])
+    return Bar(iso_day(row[0]), *row[1:])
