@@ -14,8 +14,11 @@ lint: .venv/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Measures the package as pip installs it: compiled, or with PURE_PYTHON=1 not.
 bench: .venv/installed-bench
-	$(BIN)/python -m benchmarks $(ARGS)
+	rm -rf build/bench
+	$(BIN)/pip install --quiet --no-deps --target build/bench .
+	PYTHONSAFEPATH=1 PYTHONPATH=$(CURDIR)/build/bench:$(CURDIR) $(BIN)/python -m benchmarks $(ARGS)
 
 clean:
 	rm -rf .venv build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -1,0 +1,53 @@
+"""10,000 symbols with full default windows: their memory, a restart, and a million more ticks."""
+
+import time
+from collections.abc import Iterator
+
+import psutil
+
+from benchmarks.report import Row, duration, verdict
+from benchmarks.rig import Market, rig
+
+SYMBOLS, WINDOWS = 10_000, (20, 60, 252)
+_FULL, _MORE, _AT_ONCE = 253, 100, 5
+
+
+def rows() -> Iterator[Row]:
+    market, results = Market(SYMBOLS, _FULL + _AT_ONCE + _MORE), SYMBOLS * len(WINDOWS)
+    with rig() as place:
+        daemon = place.daemon(*WINDOWS)
+        memory = psutil.Process(daemon.process.pid).memory_info
+
+        def feed(start: int) -> int:
+            place.drain(daemon.process, market.singles(start, start + _AT_ONCE), results * _AT_ONCE)
+            return int(memory().rss)
+
+        empty = memory().rss
+        place.drain(daemon.process, market.arrays(0, _FULL), results)
+        full = feed(_FULL)
+        sizes = [feed(_FULL + x) for x in range(_AT_ONCE, _AT_ONCE + _MORE, _AT_ONCE)]
+
+        daemon.kill()
+        daemon.flags += ["--http", "127.0.0.1:0"]
+        began = time.perf_counter()
+        daemon.start()
+        restart = time.perf_counter() - began
+
+    each = (max(full, *sizes) - empty) / SYMBOLS / 1000
+    work = "10,000 symbols, full default windows"
+    yield Row(
+        f"{work}: memory", f"{each:.0f} kB each at most", target=verdict("≤ 150 kB", each <= 150)
+    )
+    growth = sizes[-1] / full - 1
+    yield Row(
+        "The same after a million more ticks",
+        f"{sizes[-1] / 1e6:,.0f} MB",
+        f"before: {full / 1e6:,.0f} MB; halfway: {sizes[len(sizes) // 2 - 1] / 1e6:,.0f} MB",
+        f"{growth:+.1%}",
+        verdict("flat (within 5%)", growth <= 0.05),
+    )
+    yield Row(
+        "The same, from `kill -9` to online",
+        duration(restart),
+        target=verdict("≤ 3 s", restart <= 3),
+    )

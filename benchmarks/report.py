@@ -1,0 +1,71 @@
+"""Timing side by side, and the rows of the table."""
+
+import statistics
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+
+class Row(NamedTuple):
+    work: str
+    ours: str
+    against: str = ""
+    outcome: str = ""
+    target: str = "report"
+
+
+class Timing(NamedTuple):
+    seconds: float
+    """For one item."""
+    answers: list[Any]
+
+
+Runner = Callable[[], tuple[Callable[[Any], Any], Sequence[Any]]]
+"""Sets up, untimed, and returns a function with the items to call it on."""
+
+
+def race(runners: Mapping[str, Runner], rounds: int = 5) -> dict[str, Timing]:
+    """The median of several rounds. The runners take turns, so that all see the same machine."""
+    times: dict[str, list[float]] = {name: [] for name in runners}
+    answers = {}
+    for _ in range(rounds):
+        for name, runner in runners.items():
+            step, items = runner()
+            began = time.thread_time()
+            answers[name] = [step(item) for item in items]
+            times[name].append((time.thread_time() - began) / len(items))
+    return {name: Timing(statistics.median(times[name]), answers[name]) for name in runners}
+
+
+def agree(name: str, ours: Sequence[float], theirs: Sequence[float], tolerance: float) -> None:
+    """A peer may have answered only the first of the items."""
+    worst = max(abs(a - b) for a, b in zip(ours, theirs, strict=False))
+    if not worst <= tolerance:
+        raise SystemExit(f"{name} differs from streamfit by {worst:g}, over {tolerance:g}")
+
+
+def duration(seconds: float) -> str:
+    value, unit = next(
+        ((seconds * by, unit) for by, unit in ((1, "s"), (1e3, "ms")) if seconds * by >= 1),
+        (seconds * 1e6, "µs"),
+    )
+    return f"{value:.3g} {unit}" if value < 999 else f"{value:.0f} {unit}"
+
+
+def verdict(target: str, met: bool) -> str:
+    return f"{target}: {'met' if met else '**missed**'}"
+
+
+def faster(work: str, ours: float, peer: str, theirs: float, least: float | None = None) -> Row:
+    ratio = theirs / ours
+    outcome = f"{ratio:.1f}× faster" if ratio >= 1 else f"{1 / ratio:.1f}× slower"
+    target = "report" if least is None else verdict(f"≥ {least:g}×", ratio >= least)
+    return Row(work, duration(ours), f"{peer}: {duration(theirs)}", outcome, target)
+
+
+def costlier(work: str, ours: float, base: str, theirs: float, most: float | None = None) -> Row:
+    ratio = ours / theirs
+    target = "report" if most is None else verdict(f"≤ {most:g}×", ratio <= most)
+    return Row(
+        work, duration(ours), f"{base}: {duration(theirs)}", f"{ratio:.2f}× the cost", target
+    )
