@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench accuracy clean
 
 demo: .venv/installed
 	$(BIN)/streamfit demo $(ARGS)
@@ -19,6 +19,9 @@ bench: .venv/installed-bench
 	rm -rf build/bench
 	$(BIN)/pip install --quiet --no-deps --target build/bench .
 	PYTHONSAFEPATH=1 PYTHONPATH=$(CURDIR)/build/bench:$(CURDIR) $(BIN)/python -m benchmarks $(ARGS)
+
+accuracy: .venv/installed-test
+	$(BIN)/python -m benchmarks.accuracy
 
 clean:
 	rm -rf .venv build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -1,7 +1,4 @@
-"""How well each figure tracks volatility, on real bars and on simulated ones.
-
-python -m benchmarks.accuracy
-"""
+"""How well each figure tracks volatility, on real bars and on simulated ones."""
 
 from math import sqrt
 

@@ -97,7 +97,7 @@ def whole(bars: Bars, size: int, *, revising: bool = False) -> Runner:
     rows = [(bar["date"], bar["high"], bar["low"], bar["open"], bar["close"]) for bar in bars]
     later = rows[size + 1 :]
     if revising:
-        day, high, low, open, _ = rows[size]
+        day, _, _, open, _ = rows[size]
         shifts = [(row[1] / row[3], row[2] / row[3]) for row in later]
         later = [(day, open * up, open * down, open, open) for up, down in shifts]
 

@@ -26,9 +26,11 @@ from mypyc.build import mypycify
 from setuptools import setup
 
 options = ["--ignore-missing-imports", "--follow-imports=silent", "--config-file="]
-extensions = mypycify(options + {MODULES}, opt_level="1", debug_level="0", group_name="streamfit.hot")
+extensions = mypycify(
+    options + {MODULES}, opt_level="2", debug_level="0", group_name="streamfit.hot"
+)
 for extension in extensions:
-    if "-O1" in extension.extra_compile_args:
+    if "-O2" in extension.extra_compile_args:
         extension.extra_compile_args = [*extension.extra_compile_args, "-ffp-contract=off"]
 setup(name="streamfit", packages=[], ext_modules=extensions)
 """
