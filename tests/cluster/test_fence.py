@@ -1,15 +1,19 @@
 """What keeps a former owner out, of JetStream and of the broker."""
 
+import asyncio
 import socket
 import threading
-from contextlib import suppress
+from contextlib import asynccontextmanager, suppress
 
 import pytest
 
+from streamfit.cluster import job
+from streamfit.cluster.bridge import Bridge
 from streamfit.cluster.faults import Fenced, Troubles, Unavailable
 from streamfit.cluster.fence import Fence
 from streamfit.cluster.link import Link
 from streamfit.cluster.streams import Streams
+from streamfit.service.metrics import Metrics
 from streamfit.settings import Settings
 from tests.cluster.feeds import assert_as_single_daemon, comparable
 from tests.cluster.rig import BRIDGE, balanced, held, pause, resume
@@ -111,3 +115,46 @@ def test_a_result_still_in_a_paused_nodes_socket_never_arrives(cluster, managed,
     newest = comparable(published["streamfit/results/A/3"][-1])
     assert all(comparable(each) == newest for each in client.on("streamfit/results/A/3")[heard:])
     peer(cluster).result("A", **newest)
+
+
+def test_what_was_committed_but_not_acknowledged_counts_once(cluster, managed, peer):
+    dam, client = managed(Dam, cluster.broker), peer(cluster)
+    first = cluster.node(partitions=1)
+    first.flags += ["--broker", dam.url]
+    balanced([first.start()], jobs=2)
+    dam.flowing.clear()
+    client.send("A", [*BASE, "junk"])
+    until(lambda: any(b"streamfit/results/A" in data for data in dam.waiting), "the commit")
+    first.kill()
+    cluster.node(partitions=1).start()
+    client.barrier()
+    dam.flowing.set()
+    assert len(client.on("streamfit/rejected")) == 1
+    client.result("A", n=3)
+
+
+async def test_a_stale_bridge_that_gets_the_session_back_loses_no_tick(cluster, peer, monkeypatch):
+    settings = Settings(
+        broker=cluster.broker.url, cluster=cluster.jetstream.url, nats={"replicas": 1}
+    )
+    streams = Streams(Link(settings), settings)
+    await Troubles().outlast("test", streams.prepare)
+    client, connect = peer(cluster), job.connect
+
+    @asynccontextmanager
+    async def connect_after_a_long_pause(*arguments, **options):
+        (owner,) = await asyncio.to_thread(cluster.start, 1, 17, partitions=16)
+        pause(owner)
+        async with connect(*arguments, **options) as stolen:
+            client.send("A", BASE)
+            while not stolen.inbox:
+                await stolen.changed()
+            resume(owner)
+            yield stolen
+
+    monkeypatch.setattr(job, "connect", connect_after_a_long_pause)
+    node = job.Surroundings(settings, streams, Troubles(), Metrics(), mirror=None)
+    with pytest.raises(Fenced):
+        await Bridge(node, "streamfit/ticks/#").run()
+    await streams.link.close()
+    client.result("A", n=3)

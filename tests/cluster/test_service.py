@@ -62,6 +62,9 @@ def test_ticks_wait_and_status_says_why_while_nats_is_down(cluster, peer):
     cluster.jetstream.start()
     client.result("A", n=3)
     client.expect(STATUS, state="online")
+    cluster.jetstream.kill()
+    node.stop()
+    client.expect(STATUS, state="offline")
 
 
 def test_results_are_retained_again_after_the_broker_lost_them(jetstream, managed, daemon, peer):
