@@ -18,9 +18,8 @@ def main() -> None:
     if not set(wanted) <= set(SECTIONS):
         sys.exit(f"the sections are {', '.join(SECTIONS)}")
     build = "pure Python" if walk.__file__.endswith(".py") else "compiled"
-    print(
-        f"{build}, Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n"
-    )
+    machine = f"{platform.machine()}, {os.cpu_count()} cores"
+    print(f"{build}; Python {platform.python_version()}; {machine}\n")
     print("| Work | streamfit | Against | Outcome | Target |\n|---|---|---|---|---|")
     for section in wanted:
         for row in import_module(f"benchmarks.{section}").rows():
