@@ -84,8 +84,7 @@ class Daemon:
         self, broker: EmbeddedBroker | None, stack: AsyncExitStack
     ) -> tuple[Connection, Connection]:
         settings, activity = self._settings, asyncio.Event()
-        if broker is not None:
-            await broker.ready.wait()
+        waiting = 0 if broker is None else await broker.rewind()
         name, will = settings.session_id, status.offline(settings)
         outlet = await stack.enter_async_context(
             connect(settings, f"{name}-out", will=will, activity=activity)
@@ -93,6 +92,7 @@ class Daemon:
         inlet = await stack.enter_async_context(
             connect(settings, name, persistent=True, activity=activity)
         )
+        self._committer.sequencer.connected(inlet.session_present, waiting)
         return inlet, outlet
 
     async def _history(self, symbol: str) -> list[Bar]:

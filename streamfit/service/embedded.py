@@ -15,7 +15,7 @@ from typing import Any, Self
 from filelock import FileLock, Timeout
 
 from streamfit.errors import StreamfitError
-from streamfit.service.faults import Backoff
+from streamfit.service.faults import Backoff, BrokerError
 from streamfit.service.logs import Throttle, log
 from streamfit.settings import Settings
 from streamfit.settings.address import Address
@@ -28,14 +28,21 @@ class EmbeddedBroker:
     """A context in which the broker is started again whenever it dies."""
 
     def __init__(self, settings: Settings) -> None:
-        self.ready = asyncio.Event()
+        self._ready = asyncio.Event()
+        self._answers: asyncio.Queue[int | None] = asyncio.Queue()
         self._settings = settings
         self._address = Address.parse(settings.listen)
         self._directory = settings.state_dir.absolute() / "broker"
         self._binary = nats_server(settings.embedded.binary)
         self._broker_log = Throttle()
         self._guard: asyncio.subprocess.Process | None = None
-        if not self._address.loopback and not settings.mqtt.read_password():
+        password = settings.mqtt.read_password() or ""
+        if password.startswith("$2") or not (password + str(settings.mqtt.username)).isprintable():
+            raise StreamfitError(
+                "the embedded broker takes no control character in a username or password, and "
+                "would take a password that starts with $2 for a hash; choose another"
+            )
+        if not self._address.loopback and not password:
             raise StreamfitError(
                 f"the embedded broker will not listen on {self._address}, beyond loopback, without "
                 "credentials; set mqtt.username and mqtt.password or mqtt.password_file"
@@ -51,6 +58,16 @@ class EmbeddedBroker:
         with suppress(asyncio.CancelledError):
             await self._supervisor
         await self._end_guard()
+
+    async def rewind(self) -> int:
+        """Once the broker is up, put our session's queue in the order sent, and give its length."""
+        await self._ready.wait()
+        assert self._guard is not None and self._guard.stdin is not None
+        self._guard.stdin.write(json.dumps(self._settings.session_id).encode() + b"\n")
+        waiting = await self._answers.get()
+        if waiting is None:
+            raise BrokerError("the embedded broker ended")
+        return waiting
 
     async def _start(self) -> None:
         await asyncio.to_thread(self._claim)
@@ -68,7 +85,8 @@ class EmbeddedBroker:
         said = "it said nothing"
         async for line in guard.stdout:
             if line.strip() == b"ready":
-                self.ready.set()
+                self._answers = asyncio.Queue()
+                self._ready.set()
                 log.info("embedded broker listening", address=str(self._address))
                 return
             said = self._relay(line)
@@ -80,8 +98,12 @@ class EmbeddedBroker:
         while True:
             assert self._guard is not None and self._guard.stdout is not None
             async for line in self._guard.stdout:
-                self._relay(line)
-            self.ready.clear()
+                if line.startswith(b"waiting "):
+                    self._answers.put_nowait(int(line.split()[1]))
+                else:
+                    self._relay(line)
+            self._ready.clear()
+            self._answers.put_nowait(None)
             await self._end_guard()
             self._broker_log.warning("the embedded broker ended, and will be started again")
             await asyncio.sleep(backoff.delay())
@@ -126,6 +148,8 @@ class EmbeddedBroker:
         password = mqtt.read_password()
         # Above our own limit, so that a sender gets our refusal and not just a closed connection.
         payload = min(2 * self._settings.limits.payload_bytes + 2**20, _LARGEST_PAYLOAD)
+        # A session has 65,535 packet ids for all its filters, and one that ends in # counts twice.
+        in_flight = min(1024, 32_000 // len(self._settings.feeds))
         return {
             "server_name": "streamfit",
             "listen": "127.0.0.1:-1",
@@ -133,7 +157,7 @@ class EmbeddedBroker:
             "max_pending": 4 * _LARGEST_PAYLOAD,
             "logtime": False,
             "jetstream": {"store_dir": str(self._directory)},
-            "mqtt": {"listen": str(self._address)},
+            "mqtt": {"listen": str(self._address), "max_ack_pending": in_flight},
         } | ({"authorization": {"user": mqtt.username, "password": password}} if password else {})
 
 

@@ -4,7 +4,7 @@ MQTT has no message ids, and a tick has no version, so this works from what a br
 
 - A redelivery with the packet id and content of a committed message is that message.
 - A broker that restarted uses new packet ids, but what it sends again on a topic is the end of what
-  we committed there. So a connection's first messages are held while they look familiar, and
+  we committed there. So a connection's first redeliveries are held while they look familiar, and
   matched as a run. A feed that merely returns to an earlier value does not match.
 - A redelivery that comes behind fresh messages was sent before them. It takes a place that was kept
   free at the start of the connection in which its packet id was first skipped.
@@ -27,7 +27,7 @@ RECEIPTS_KEPT = 20_000
 _PACKET_IDS = 65_535
 _LONGEST_GAP = 4096
 _GAP_SECONDS = 600
-_QUIET_SECONDS = 0.25
+_QUIET_SECONDS = 1.0
 
 
 class Receipt(NamedTuple):
@@ -50,13 +50,18 @@ class Sequencer:
         self._order, self._last_id, owed = json.loads(state or "[0, 0, []]")
         self._owed: dict[int, tuple[int, float]] = {each: (at, until) for each, at, until in owed}
         self._resumed = False
+        self._rewound = 0
         self._quiet_at = 0.0
         self._kept_free: int | None = None
         self._familiar: set[bytes] = set()
         self._held: list[tuple[Delivery, Receipt | None]] = []
 
-    def connected(self, session_present: bool) -> None:
-        """Anything still held is dropped. It was not acknowledged, so it will come again."""
+    def connected(self, session_present: bool, rewound: int = 0) -> None:
+        """Anything still held is dropped. It was not acknowledged, so it will come again.
+
+        The first `rewound` deliveries may be redeliveries without being flagged as such.
+        """
+        self._rewound = rewound
         self._resumed = session_present and self._last_id > 0
         self._kept_free = None
         self._held = []
@@ -70,7 +75,9 @@ class Sequencer:
         for delivery in deliveries:
             receipt = _receipt(delivery)
             if receipt is not None and self._familiar:
-                if receipt.digest not in self._familiar or len(self._held) >= RECEIPTS_KEPT:
+                again = (delivery.dup or self._rewound > 0) and receipt.digest in self._familiar
+                self._rewound -= 1
+                if not again or len(self._held) >= RECEIPTS_KEPT:
                     placed += self._release()
                 elif not self._known(delivery, receipt):
                     self._held.append((delivery, receipt))

@@ -54,7 +54,6 @@ class Session:
     async def run(self, on_subscribed: Callable[[], None]) -> None:
         """Return once stopped and drained. Raise `BrokerError` if either connection breaks."""
         inlet, outlet, committer = self._inlet, self._outlet, self._committer
-        committer.sequencer.connected(inlet.session_present)
         await unless_stopped(self._stop, committer.resume(outlet))
         if self._stop.is_set():
             await self._go_offline()

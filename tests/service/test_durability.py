@@ -263,3 +263,29 @@ def test_export_beside_the_daemon_is_read_back_by_publish(daemon, peer, tmp_path
     copy.barrier()
     assert len(results := {k: v for k, v in source.latest.items() if "results" in k and v}) == 3
     assert {topic: copy.latest[topic] for topic in results} == results
+
+
+@pytest.mark.parametrize("end", ["kill", "stop"])
+def test_a_message_sent_again_after_a_restart_is_a_new_one(daemon, broker, peer, end):
+    service = daemon(broker).start()
+    client, ticks = peer(service), [tick | {"low": -1} for tick in BASE]
+    client.send("A", ticks)
+    client.barrier()
+    getattr(service, end)()
+    service.env = {"STREAMFIT_SCALE": "price"}
+    client = peer(service.start())
+    client.send("A", ticks)
+    client.result("A", date="2025-03-07")
+
+
+def test_the_embedded_broker_keeps_the_order_when_it_drops_a_stalled_daemon(daemon, peer):
+    service = daemon(config="mqtt.keepalive = 2").start()
+    listener = peer(service, "streamfit/results/#", "streamfit/status", persistent=True)
+    messages = feed(600)
+    listener.expect("streamfit/status", state="online")
+    service.process.send_signal(signal.SIGSTOP)
+    listener.expect("streamfit/status", state="offline")
+    listener.publish_all(messages)
+    service.process.send_signal(signal.SIGCONT)
+    service.wait_for("online", 2)
+    assert_undisturbed(listener, messages, lambda: peer(service))

@@ -11,16 +11,18 @@ def no_waiting(monkeypatch):
 
 
 def sent_order(*connections):
-    """Run connections such as "A1 B2*" (payload, packet id, * for DUP), restarting before each.
+    """Run connections such as "A1 B2*" (payload and packet id), restarting before each.
+
+    * marks the DUP flag, and ? a message that was waiting when the broker was rewound.
 
     Returns the payloads that were applied, in the order in which the sequencer says they were sent.
     """
     receipts, state, messages = [], None, []
     for connection in connections:
         sequencer = Sequencer(receipts, state)
-        sequencer.connected(session_present=True)
+        sequencer.connected(session_present=True, rewound=connection.count("?"))
         deliveries = [
-            Delivery("t", word[0].encode(), int(word[1:].rstrip("*")), 1, "*" in word, False, 0)
+            Delivery("t", word[0].encode(), int(word[1:].rstrip("*?")), 1, "*" in word, False, 0)
             for word in connection.split()
         ]
         placed = sequencer.admit(deliveries) + sequencer.admit([])
@@ -37,11 +39,13 @@ def sent_order(*connections):
         (["A1 B2", "A1* B2* C3* D4"], "ABCD"),
         (["A1 B2", "A1*"], "AB"),
         (["A1 B2", "A3*"], "ABA"),
-        (["A1 B2", "A3"], "ABA"),
+        (["A1 B2", "A1?"], "ABA"),
+        (["A1 B2", "B3"], "ABB"),
+        (["A1 B2", "B1? B2"], "ABB"),
         (["A1 B2", "B2* A3* C4"], "ABAC"),
         # A broker that restarted, with new packet ids.
-        (["X7 A8 B9", "A1 B2 C3"], "XABC"),
-        (["X7 A8 B9", "A1 B2 A3"], "XABA"),
+        (["X7 A8 B9", "A1? B2? C3?"], "XABC"),
+        (["X7 A8 B9", "A1? B2? A3?"], "XABA"),
         (["A7 B8 A9", "A1* B2* A3*"], "ABA"),
         # Redelivered behind newer messages, then also across a further restart.
         (["A1", "D4 B2* C3* E5"], "ABCDE"),
