@@ -8,6 +8,7 @@ import click
 from streamfit.cli.formats import csv_rows
 from streamfit.cli.options import with_settings
 from streamfit.cli.progress import progress
+from streamfit.engine.tick import checked_symbol
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files.spreadsheet import as_text
 from streamfit.service.store import stored_bars
@@ -23,6 +24,8 @@ def export(settings: Settings, symbols: tuple[str, ...]) -> None:
     \b
     streamfit export > bars.csv
     """
+    for symbol in symbols:
+        checked_symbol(symbol, len(symbol))
     if settings.cluster:
         from streamfit import cluster
 

@@ -65,7 +65,7 @@ async def _check_listener(link: Connection, settings: Settings, bars: sending.Ba
     topics = settings.topics
     try:
         status = json.loads((await link.retained(topics.status))[topics.status])
-        filters = [each["filter"] for each in status["settings"]["ticks"]]
+        filters = [(each["filter"], "shape" in each) for each in status["settings"]["ticks"]]
     except (LookupError, TypeError, ValueError):
         click.echo(
             f"Warning: {topics.status} shows no daemon online. The broker will keep these ticks "
@@ -74,7 +74,8 @@ async def _check_listener(link: Connection, settings: Settings, bars: sending.Ba
         )
         return
     for topic in map(topics.ticks, bars):
-        if all(matched(each, topic) is None for each in filters):
+        if next((shaped for each, shaped in filters if matched(each, topic) is not None), True):
             raise StreamfitError(
-                f"the daemon does not listen to {topic}; add {topics.all_ticks} to its [[ticks]]"
+                f"the daemon does not listen for plain ticks on {topic}; put the filter "
+                f"{topics.all_ticks}, with no shape, first among its [[ticks]]"
             )

@@ -3,6 +3,7 @@
 import json
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
@@ -82,24 +83,26 @@ class Rule(Section):
     def judge(
         self, symbol: str, held: Alert | None, value: float | None, now: float
     ) -> Alert | None:
-        """The alert after seeing `value`. It is `held` itself unless the state changed."""
-        was_raised = held is not None and held.raised
+        """The alert after seeing `value`. It is `held` itself unless state or rule changed."""
+        same_rule = held is None or f'"condition": "{self.condition}"'.encode() in held.payload
+        was_raised = same_rule and held is not None and held.raised
         level = self.clear if was_raised and self.clear is not None else self.level
         raised = value is not None and self._beyond(value, level)
-        if raised == was_raised:
+        if same_rule and raised == was_raised:
             return held
         state = {
             "schema": 1,
             "symbol": symbol,
             "rule": self.name,
             "state": "raised" if raised else "clear",
-            "condition": self.condition(),
+            "condition": self.condition,
             "value": value,
             "level": level,
             "since": datetime.fromtimestamp(now, UTC).isoformat(timespec="seconds"),
         }
         return Alert(raised, json.dumps(state).encode())
 
+    @cached_property
     def condition(self) -> str:
         if self.silent_for is not None:
             return f"no tick for {self.silent_for:g} s"

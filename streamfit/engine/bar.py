@@ -29,9 +29,11 @@ def updated(held: Bar | None, tick: Tick, order: int = 0) -> Bar:
     if held is None:
         return Bar(tick.day, tick.high, tick.low, tick.open, tick.close, tick.split, at, at, order)
     if order < held.order:
-        return _with_older(held, tick, at)
+        # At order 0 is a retained tick. It may be of any age, so even a merge could undo a fix.
+        return _with_older(held, tick, at) if order else held
     split = held.split if tick.split is None else tick.split
     if _replaces(held, tick):
+        at = None if held.last is None else at  # a whole day stays one
         return Bar(tick.day, tick.high, tick.low, tick.open, tick.close, split, at, at, order)
     return _merged(held, tick, at, newer=True)._replace(split=split, order=order)
 

@@ -37,8 +37,7 @@ class Series:
         wrote = False
         for change in changes:
             if isinstance(change, Deletion):
-                self._delete(change.day, order)
-                wrote = True
+                wrote |= self._delete(change.day, order)
             elif not late or self._ledger.deleted_at(self._key, change.day) <= order:
                 held = self._held(change.day)
                 bar = updated(held, change, order)
@@ -78,19 +77,24 @@ class Series:
             return None
         return newest if day == newest.day else self._ledger.bar(self._key, day)
 
-    def _delete(self, day: date | None, order: int) -> None:
-        held = None if day is None else self._held(day)
+    def _delete(self, day: date | None, order: int) -> bool:
+        held = self._newest if day is None else self._held(day)
+        removed = held is not None and held.order <= order
+        if day is None and not removed:
+            newest = self._ledger.newest(self._key, self.spec.depth)
+            removed = any(bar.order <= order for bar in newest)
         self._ledger.delete(self._key, day, order)
         self._newest = self._read_newest()
         tail = self._tail
         if tail is None or day is None or split_of(held):
             self._tail = None
-        elif held is not None and held.order <= order and day >= tail.days[0]:
+        elif removed and day >= tail.days[0]:
             older = next(iter(self._ledger.newest(self._key, 1, tail.days[0])), None)
             if split_of(older):
                 self._tail = None
             else:
                 tail.remove(day, older)
+        return removed
 
     def _read_newest(self) -> Bar | None:
         return next(iter(self._ledger.newest(self._key, 1)), None)

@@ -4,12 +4,11 @@ from bisect import bisect_left
 from collections import deque
 from datetime import date
 from fractions import Fraction
-from math import prod
 from typing import NamedTuple
 
 from streamfit.engine.bar import Bar
 from streamfit.engine.result import Result, unchecked
-from streamfit.engine.splits import in_new_unit, split_of
+from streamfit.engine.splits import Splits
 from streamfit.engine.tick import ScaleName
 from streamfit.model.scale import SCALES, Point
 from streamfit.model.window import Window
@@ -36,7 +35,7 @@ class Tail:
         self._symbol = symbol
         self._spec = spec
         self._scale = SCALES[spec.scale]
-        self._splits = {bar.day: by for bar in bars if bar.split and (by := split_of(bar))}
+        self._splits = Splits(bars)
         self.days = [bar.day for bar in bars]
         points = [self._point(bar) for bar in bars]
         self.windows = [Window(size, points) for size in spec.windows]
@@ -105,7 +104,7 @@ class Tail:
         for bar, point, value in zip(
             bars, self._points, self.windows[-1].path.prices(), strict=True
         ):
-            bar = self._adjusted(bar)
+            bar = self._splits.adjusted(bar)
             touch = {Fraction(point[0]): bar.high, Fraction(point[1]): bar.low}
             prices.append(touch.get(value, self._scale.price(value)))
         return prices
@@ -130,12 +129,10 @@ class Tail:
             ):
                 jumps.insert(bisect_left(jumps, day), day)
 
-    def _adjusted(self, bar: Bar) -> Bar:
-        factor = prod((by for on, by in self._splits.items() if on > bar.day), start=Fraction(1))
-        return in_new_unit(bar, factor)
-
     def _point(self, bar: Bar) -> Point:
-        _, high, low, open, close, _, _, _, _ = self._adjusted(bar) if self._splits else bar
+        _, high, low, open, close, _, _, _, _ = (
+            self._splits.adjusted(bar) if self._splits.days else bar
+        )
         grid = self._scale.grid
         return (
             grid(high),

@@ -56,6 +56,8 @@ class Decoder:
         feed = next((each for each in self._feeds if matched(each.filter, topic) is not None), None)
         if feed is None or self._topics.is_output(topic):
             return decoded
+        if topic.endswith("/rejected") and payload.startswith(b'{"topic": '):
+            return decoded  # another daemon's refusal, which may be of one of ours
         try:
             items = self._items(feed, read_json(payload, self._limits))
         except BadTick as refusal:

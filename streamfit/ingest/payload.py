@@ -24,6 +24,8 @@ def read_json(payload: bytes, limits: Limits) -> Any:
             f"the payload has {len(payload):,} bytes, over the limit of "
             f"{limits.payload_bytes:,} (limits.payload_bytes); send it in parts",
         )
+    if not payload:
+        raise BadTick("json", "the payload is empty, as when a retained tick is cleared")
     opened = payload.count(b"{") + payload.count(b"[")
     if opened > limits.nesting and _deeper_than(payload, limits.nesting):
         raise _too_deep(limits)

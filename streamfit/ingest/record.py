@@ -30,7 +30,8 @@ class Record(BaseModel):
     low: str | None = None
     open: str | None = None
     close: str | None = None
-    price: str | None = None
+    price: Any = None
+    """Read only if there is no range, so a bar may use this key for something else."""
     split: str | None = None
     delete: bool | Literal["all"] | None = None
 
@@ -74,7 +75,9 @@ class Reader:
         split = number("split", record.split)
         high, low = number("high", record.high), number("low", record.low)
         if high is None or low is None:
-            price = number("price", record.price) if high is low else None
+            price = (
+                number("price", record.price) if high is low and type(record.price) is str else None
+            )
             if price is None:
                 raise BadTick("missing", f"{'high' if high is None else 'low'} is missing")
             moment = moment or from_datetime(datetime.combine(day, time()), zone)[1]

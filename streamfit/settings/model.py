@@ -5,6 +5,7 @@ from collections.abc import Callable
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
+from os.path import expanduser
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -71,6 +72,13 @@ class Settings(Section):
     @classmethod
     def _rising(cls, windows: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(sorted(set(windows)))
+
+    @field_validator("state_dir")
+    @classmethod
+    def _a_path(cls, path: Path) -> Path:
+        if "\0" in str(path):
+            raise ValueError("a path cannot hold a NUL")
+        return Path(expanduser(path))  # noqa: PTH111 (the method raises for an unknown user)
 
     @field_validator("listen")
     @classmethod

@@ -135,7 +135,7 @@ class Streams:
                 "filters": [feed.filter for feed in settings.feeds],
                 "plain": [feed.filter for feed in settings.feeds if feed.layouts is None],
                 "rules": [
-                    {"name": rule.name, "condition": rule.condition()}
+                    {"name": rule.name, "condition": rule.condition}
                     for rule in settings.alerts
                     if page.symbol is None or rule.covers(page.symbol)
                 ],

@@ -94,7 +94,7 @@ def test_publish_one_by_one_while_watch_prints(daemon, peer, base, tmp_path):
 
 def test_publish_says_when_nobody_listens(daemon, nats_mqtt, base):
     assert "no daemon online" in invoke("publish", base, "--broker", nats_mqtt.url).stderr
-    daemon(nats_mqtt, config='ticks = ["elsewhere/#"]').start()
+    daemon(nats_mqtt, config='ticks = [{filter = "#", shape = "binance"}]').start()
     assert "does not listen" in streamfit("publish", base, "--broker", nats_mqtt.url).stderr
 
 

@@ -31,6 +31,18 @@ def test_flapping_between_the_two_levels_is_one_alert(pipeline):
     assert alert["condition"] == "vol_parkinson(1) above 0.4"
 
 
+def test_a_rule_changed_under_the_same_name_says_so(pipeline):
+    run = pipeline(windows=[1], alerts=rule(above=0.1))
+    states(run, [0.5])
+    run.settings = load(flags={"windows": [1], "alerts": rule(below=9)}, environ={})
+    run.restart()
+    states(run, [0.5])
+    assert [(each["state"], each["level"]) for each in run.on("alerts/A/r")] == [
+        ("raised", 0.1),
+        ("raised", 9),
+    ]
+
+
 def test_below(pipeline):
     run = pipeline(windows=[1], alerts=rule(below=0.1, clear=0.2))
     assert states(run, [0.15, 0.05, 0.15, 0.25]) == [(1, "raised"), (3, "clear")]
@@ -66,6 +78,7 @@ def test_silence_is_timed_across_restarts_and_a_retained_tick_does_not_break_it(
         run.restart()
         run.now = seconds
         run.deliver("streamfit/ticks/A", tick, 0, late=True)
+        run.deliver("streamfit/ticks/A", b'{"date": "2025-03-01", "delete": true}', 0, late=True)
         run.check_silence()
         assert len(run.on("alerts/A/r")) == said
     run.send("A", tick)

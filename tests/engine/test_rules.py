@@ -30,7 +30,7 @@ def at(time, high, low, **more):
             (9, 4, None, 6),
         ),
         ([at("", 6, 5, open=6.01, close=4.99)], (6, 5, 6, 5)),
-        ([at("", "6.5", " 5 ", volume=[1], open=None, close="")], (6.5, 5, None, None)),
+        ([at("", "6.5", " 5 ", volume=[1], price={}, open=None, close="")], (6.5, 5, None, None)),
         ([{"time": f"{TODAY}T10:00Z", "price": price} for price in (5, 9, 2, 4)], (9, 2, 5, 4)),
         ([at("", 6, 5, open=5), {"date": TODAY, "price": 7}], (7, 5, 5, 7)),
     ],
@@ -141,3 +141,25 @@ def test_late_messages_and_restarts_end_as_the_order_sent_would(pipeline, seed):
     assert len(run.bars("A")) == len(held)
     for window in (2, 7):
         assert essence(run.on(f"results/A/{window}")[-1]) == alone("A", held.values(), window)
+
+
+@pytest.mark.parametrize(
+    ("retained", "live"),
+    [
+        (at("", 200, 1), [at("00:00", 6, 5), {"time": f"{TODAY}T10:00Z", "price": 5}]),
+        (at("15:00", 200, 1), [at("", 7, 5), at("00:00", 6, 5)]),
+        ({"time": f"{TODAY}T10:00Z", "price": 200}, [at("10:00", 6, 5)]),
+    ],
+)
+def test_a_retained_tick_never_brings_back_a_corrected_price(pipeline, retained, live):
+    run = pipeline()
+    run.send("A", retained, *live)
+    run.deliver("streamfit/ticks/A", json.dumps(retained).encode(), 0, late=True)
+    assert run.bars("A")[0][1:3] == (6, 5)
+
+
+def test_another_daemons_refusal_is_not_refused_in_turn(pipeline):
+    run = pipeline(ticks=["#"])
+    run.publish("anywhere", b"{")
+    run.publish("other/rejected", run.on("rejected")[0])
+    assert len(run.reasons) == 1

@@ -26,7 +26,7 @@ def tick(**fields):
 @pytest.mark.parametrize(
     ("payload", "reason"),
     [
-        (b"", "not JSON"),
+        (b"", "is empty"),
         (b"\xff\xfe{}", "not UTF-8"),
         (b'{"date": ', "not JSON"),
         (b"42", "must be a JSON object"),
