@@ -9,16 +9,12 @@ from streamfit.engine.result import Result
 from streamfit.engine.tick import ScaleName
 from streamfit.engine.times import read_moment, time_zone
 from streamfit.errors import BadTick
+from streamfit.ingest.frame import by_ticker, cells_by_role
 from streamfit.rolling import RollingFit
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NAMES = {
-    "date": ("date", "datetime", "timestamp", "time"),
-    "symbol": ("symbol", "ticker"),
-    **{role: (role,) for role in ("high", "low", "open", "close", "split")},
-}
 _TYPES = {
     **dict.fromkeys(Result.model_fields, "float64"),
     **dict.fromkeys(["schema", "window", "n", "steps"], "Int64"),
@@ -58,38 +54,19 @@ def fit(
     RollingFit(**options)  # checks them, even if there are no rows
     if not isinstance(frame.columns, pd.MultiIndex):
         return _fit_rows(frame, None, options)
-    by_ticker = {
-        ticker: _fit_rows(bars, str(ticker), options) for ticker, bars in _tickers(frame).items()
+    fitted = {
+        ticker: _fit_rows(bars, str(ticker), options) for ticker, bars in by_ticker(frame).items()
     }
-    if len(by_ticker) == 1:
-        return next(iter(by_ticker.values()))
-    wide: pd.DataFrame = pd.concat(by_ticker, axis=1, names=["Ticker", "Field"]).swaplevel(axis=1)
+    if len(fitted) == 1:
+        return next(iter(fitted.values()))
+    wide: pd.DataFrame = pd.concat(fitted, axis=1, names=["Ticker", "Field"]).swaplevel(axis=1)
     return wide.reindex(columns=list(_TYPES), level=0)
-
-
-def _tickers(frame: pd.DataFrame) -> dict[Any, pd.DataFrame]:
-    """Split two levels of columns, in either order. LOW is a ticker too, so seek both names."""
-    levels = [{_plain(name) for name in level} for level in zip(*frame.columns, strict=True)]
-    fields = [number for number, names in enumerate(levels) if {"high", "low"} <= names]
-    if len(levels) != 2 or not fields:
-        raise ValueError("the frame's columns need one level of tickers and one with High and Low")
-    level = 1 - fields[0]
-    tickers = list(frame.columns.get_level_values(level).unique())
-    # reset_index() leaves the dates in a column that has no ticker.
-    shared = [name for name in frame.columns if "" in name]
-    parts = {}
-    for ticker in tickers:
-        own = [name for name in frame.columns if name[level] == ticker and name not in shared]
-        if own:
-            names = [name[1 - level] for name in own] + ["".join(map(str, name)) for name in shared]
-            parts[ticker] = frame.loc[:, own + shared].set_axis(names, axis=1)
-    return parts
 
 
 def _fit_rows(frame: pd.DataFrame, symbol: str | None, options: dict[str, Any]) -> pd.DataFrame:
     import pandas as pd
 
-    columns = _columns(frame)
+    columns = cells_by_role(frame)
     symbols = columns.pop("symbol", [symbol] * len(frame))
     zone = time_zone(options["timezone"])
     skipped: list[tuple[int, BadTick]] = []
@@ -101,6 +78,11 @@ def _fit_rows(frame: pd.DataFrame, symbol: str | None, options: dict[str, Any]) 
                 timed.append((day, moment.micros if moment else 0, row))
             except BadTick as refusal:
                 skipped.append((row, refusal))
+    if len({(*when, symbols[row]) for *when, row in timed}) < 0.75 * len(timed) - 1:
+        raise ValueError(
+            "many rows share a date, as if the frame held several symbols or times of day; "
+            "name them in a Symbol column, or put the times in the dates"
+        )
 
     fits: dict[Any, RollingFit] = {}
     results: list[dict[str, Any]] = [{}] * len(frame)
@@ -126,39 +108,3 @@ def _fit_rows(frame: pd.DataFrame, symbol: str | None, options: dict[str, Any]) 
             raise ValueError(message)
         warnings.warn(message, stacklevel=3)
     return pd.DataFrame(results, columns=list(_TYPES)).astype(_TYPES).set_axis(frame.index)
-
-
-def _columns(frame: pd.DataFrame) -> dict[str, list[Any]]:
-    """The cells by role, from the columns or the index, with None for those that are empty."""
-    import pandas as pd
-
-    sources: list[tuple[str, Any]] = [
-        *(
-            (_plain(name), frame.index.get_level_values(n))
-            for n, name in enumerate(frame.index.names)
-        ),
-        *((_plain(name), cells) for name, cells in frame.items()),
-    ]
-    found = {}
-    for role, names in _NAMES.items():
-        matches = [cells for name in names for heading, cells in sources if heading == name]
-        if len(matches) > 1 and len(names) == 1:
-            raise ValueError(f"the frame has more than one {role} column")
-        if matches:
-            found[role] = matches[0]
-    if "high" not in found or "low" not in found:
-        raise ValueError(f"the frame needs High and Low columns, but has {list(frame.columns)}")
-    if "date" not in found:
-        if isinstance(frame.index, pd.RangeIndex | pd.MultiIndex):
-            raise ValueError("the frame needs dates, as its index or in a Date column")
-        found["date"] = frame.index
-    cells = {
-        role: [None if pd.isna(cell) else cell for cell in column] for role, column in found.items()
-    }
-    if "split" in cells:
-        cells["split"] = [split or None for split in cells["split"]]
-    return cells
-
-
-def _plain(name: object) -> str:
-    return str(name).strip().lower()

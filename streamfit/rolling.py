@@ -1,10 +1,12 @@
 """`RollingFit`: the daemon's engine for one series, with no broker."""
 
+import sys
 from datetime import date, datetime
 from math import inf
 from numbers import Integral, Real
-from typing import SupportsFloat
+from typing import Any, SupportsFloat
 
+from streamfit.engine.bar import Bar
 from streamfit.engine.ledger import MemoryLedger
 from streamfit.engine.result import Result
 from streamfit.engine.series import Series
@@ -46,7 +48,21 @@ class RollingFit:
     ) -> None:
         self._spec = _checked_spec(window, scale, periods_per_year)
         self._zone = time_zone(timezone)
-        self._series = Series(symbol, self._spec, MemoryLedger())
+        self._ledger = MemoryLedger()
+        self._series = Series(symbol, self._spec, self._ledger)
+        self._labels = {"timezone": timezone, "symbol": symbol}
+
+    def __getstate__(self) -> tuple[dict[str, Any], list[tuple[Any, ...]]]:
+        """Just the arguments and the bars, since the compiled windows cannot be pickled."""
+        (window,), scale, periods = self._spec
+        arguments = {"window": window, "scale": scale, "periods_per_year": periods, **self._labels}
+        bars = self._ledger.newest(self._labels["symbol"] or "", sys.maxsize)
+        return arguments, [tuple(bar) for bar in bars]
+
+    def __setstate__(self, state: tuple[dict[str, Any], list[tuple[Any, ...]]]) -> None:
+        RollingFit.__init__(self, **state[0])
+        for bar in state[1]:
+            self._series.put(Bar(*bar))
 
     def update(
         self,

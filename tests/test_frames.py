@@ -56,6 +56,21 @@ def test_several_tickers_wide_either_way_round_or_long():
     assert np.array_equal(stacked[vols.columns], vols, equal_nan=True)
 
 
+def test_the_keys_of_a_concat_are_symbols():
+    frames = {symbol: history(symbol, 30).rename_axis(None) for symbol in ("IBM", "AAPL")}
+    fitted = streamfit.fit(pd.concat(frames), window=5)
+    assert fitted.loc["IBM"]["vol"].equals(streamfit.fit(frames["IBM"], window=5)["vol"])
+
+
+def test_a_time_column_merges_rows_into_their_day():
+    days = pd.to_datetime(["2025-03-03", "2025-03-04", "2025-03-04"])
+    frame = pd.DataFrame(
+        {"Time": ["9:30", "9:30", "16:00"], "High": [3, 9, 5], "Low": [2, 6, 4]}, days
+    )
+    whole = pd.DataFrame({"High": [3, 9], "Low": [2, 4]}, days[:2])
+    assert streamfit.fit(frame)["nu"].iloc[-1] == streamfit.fit(whole)["nu"].iloc[-1]
+
+
 def test_newest_first_is_fitted_in_order_of_date():
     frame = history("IBM", 40)
     assert streamfit.fit(frame[::-1], window=5).equals(streamfit.fit(frame, window=5)[::-1])
@@ -74,6 +89,8 @@ def test_an_unusable_row_is_skipped_with_a_warning():
     [
         (lambda frame: frame.drop(columns="Low"), "needs High and Low"),
         (lambda frame: frame.reset_index(drop=True), "needs dates"),
+        (lambda frame: pd.concat([frame, frame * 2]), "several symbols"),
+        (lambda frame: frame.assign(Close=frame["Close"] * 0.8), "close lies well outside"),
         (lambda frame: frame.assign(high=1), "more than one high"),
         (lambda frame: frame.rename(columns={"High": "Low", "Low": "High"}), "below low"),
     ],

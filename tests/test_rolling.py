@@ -1,4 +1,6 @@
+import copy
 import math
+import pickle
 import random
 from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
@@ -92,6 +94,16 @@ def test_a_field_is_none_until_the_bar_that_lacks_its_input_has_left():
     assert missing("vol") == missing("vol_parkinson") == []
     assert missing("vol_garman_klass") == missing("vol_rogers_satchell") == [3, 4, 5]
     assert missing("vol_close") == missing("vol_yang_zhang") == [3, 4, 5, 6]
+
+
+def test_a_copy_and_a_pickle_carry_on_apart_from_the_original():
+    bars = real("IBM")[:30]
+    fit = fed(bars[:-1], 5, symbol="IBM", scale="price")
+    for twin in (copy.deepcopy(fit), pickle.loads(pickle.dumps(fit)), fit):
+        assert figures(twin.result) == figures(
+            fed(bars[:-1], 5, symbol="IBM", scale="price").result
+        )
+        assert twin.update(**bars[-1]).date == date.fromisoformat(bars[-1]["date"])
 
 
 def test_one_move_has_no_sample_variance():

@@ -1,5 +1,6 @@
 """The picture that `fit --plot` draws."""
 
+import warnings
 from collections.abc import Mapping
 from math import nan, sqrt
 from pathlib import Path
@@ -30,10 +31,12 @@ def draw(path: Path, bars: Mapping[str, list[Bar]], settings: Settings) -> None:
     if path.suffix.lower() not in _KINDS:
         raise StreamfitError(f"--plot cannot write {path}; end the name in .png, .svg or .pdf")
     symbols = [symbol for symbol, history in bars.items() if len(history) > 1]
-    if not 0 < len(symbols) <= _MOST_SYMBOLS:
+    if not symbols:
+        raise StreamfitError("--plot needs a symbol with two or more days")
+    if len(symbols) > _MOST_SYMBOLS:
         raise StreamfitError(
-            f"--plot draws 1 to {_MOST_SYMBOLS} symbols of two or more days, and the file has "
-            f"{len(symbols)}; choose one with --symbol"
+            f"--plot draws up to {_MOST_SYMBOLS} symbols, and the file has {len(symbols)}; "
+            "choose one with --symbol"
         )
     figure = Figure(figsize=(4 + 6 * len(symbols), 9), layout="constrained")
     columns = figure.subplots(3, len(symbols), squeeze=False, height_ratios=[3, 3, 2]).T
@@ -50,7 +53,12 @@ def draw(path: Path, bars: Mapping[str, list[Bar]], settings: Settings) -> None:
             each.grid(color="#e8ebef")
             each.set_axisbelow(True)
             each.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=5, frameon=False)
-    figure.savefig(path, dpi=110)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
+        try:
+            figure.savefig(path, dpi=110)
+        except OSError as error:
+            raise StreamfitError(f"--plot cannot write {path}: {error.strerror}") from None
 
 
 def _ranges(axes: Any, bars: list[Bar], series: Series) -> None:
@@ -59,7 +67,7 @@ def _ranges(axes: Any, bars: list[Bar], series: Series) -> None:
     width = min(6, max(0.4, 330 / len(days)))
     axes.vlines(days, lows, highs, color=_GREY, linewidth=width, label="daily range")
     axes.plot(days, prices, color=_ORANGE, linewidth=1.3, label="fitted path")
-    title = f"{printable(result.symbol or '')}: the last {result.n} moves, to {result.date}"
+    title = f"{printable(result.symbol or '')}: the last {len(days)} days, to {result.date}"
     axes.set_title(title, loc="left", fontweight="bold", parse_math=False)
     axes.set_ylabel("price")
 
@@ -70,7 +78,8 @@ def _estimates(volatility: Any, drift: Any, windows: list[tuple[Result, ...]]) -
         shown = [result for result in results if result.ready] or results
         values = [nan if result[field] is None else result[field] * by for result in shown]
         label = f"{field}, {results[0].window} days"
-        axes.plot([result.date for result in shown], values, color=color, linewidth=1, label=label)
+        days, dots = [result.date for result in shown], "." if len(shown) < 30 else ""
+        axes.plot(days, values, color=color, linewidth=1, marker=dots, label=label)
 
     shortest = windows[0]
     for number, results in enumerate(windows):

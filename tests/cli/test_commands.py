@@ -53,7 +53,7 @@ def test_fit_into_head_ends_quietly():
 def test_fit_plots_the_path_and_the_estimates(base, tmp_path):
     invoke("fit", base, "--window", "3", "--symbol", "$\\A$", "--plot", tmp_path / "a.svg")
     drawing = (tmp_path / "a.svg").read_text()
-    for label in ("$\\A$: the last 3 moves", "fitted path", "vol, 3 days", "sigma, 3 days"):
+    for label in ("$\\A$: the last 4 days", "fitted path", "vol, 3 days", "sigma, 3 days"):
         assert label in drawing
 
 
