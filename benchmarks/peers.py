@@ -1,7 +1,7 @@
 """Other ways to the same answers, each set up as well as we know how.
 
 The solvers get ν as a variable, which keeps their matrices sparse, and figures in per cent, which
-suits their tolerances. Those are as loose as they can be with σ still right to 1e-6.
+suits their tolerances. Those are loosened for speed, while σ stays right to 1e-6.
 """
 
 from collections.abc import Sequence
@@ -188,6 +188,8 @@ class Cold:
         self._settings = clarabel.DefaultSettings()
         self._settings.verbose = False
         self._settings.max_threads = 1
+        self._settings.iterative_refinement_enable = False
+        self._settings.tol_gap_abs = self._settings.tol_gap_rel = self._settings.tol_feas = 1e-6
 
     def piqp(self, bounds: np.ndarray) -> float:
         solver = _piqp(self._hessian, *bounds)

@@ -38,10 +38,9 @@ def race(runners: Mapping[str, Runner], rounds: int = 5) -> dict[str, Timing]:
 
 
 def agree(name: str, ours: Sequence[float], theirs: Sequence[float], tolerance: float) -> None:
-    """A peer may have answered only the first of the items."""
-    worst = max(abs(a - b) for a, b in zip(ours, theirs, strict=False))
-    if not worst <= tolerance:
-        raise SystemExit(f"{name} differs from streamfit by {worst:g}, over {tolerance:g}")
+    for mine, other in zip(ours, theirs, strict=True):
+        if not abs(mine - other) <= tolerance:
+            raise SystemExit(f"{name} gives {other} where streamfit gives {mine}")
 
 
 def duration(seconds: float) -> str:

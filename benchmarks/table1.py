@@ -44,6 +44,6 @@ def _row(size: int) -> Row:
         f"{duration(ours.seconds)}; {mean(each.steps for each in ours.answers):.1f} steps",
         "; ".join(f"{name}: {duration(each.seconds)}" for name, each in times.items())
         + f"; Table 1: {PAPER[size]:,} steps",
-        f"{ratio:.1f}× faster",
+        f"{ratio:.1f}× the faster one's speed",
         verdict("faster than both", ratio > 1),
     )
