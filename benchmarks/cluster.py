@@ -34,7 +34,17 @@ from streamfit.service import logs
 from streamfit.service.board import Board
 from streamfit.service.metrics import Metrics
 from streamfit.settings import Settings
-from tests.cluster.rig import BRIDGE, STREAMS, Cluster, JetStream, balanced, held, holder, pause
+from tests.cluster.rig import (
+    BRIDGE,
+    STREAMS,
+    Cluster,
+    JetStream,
+    balanced,
+    held,
+    holder,
+    pause,
+    resume,
+)
 from tests.support.bars import day
 from tests.support.brokers import Mosquitto
 from tests.support.client import Peer
@@ -177,6 +187,17 @@ def takeover(cluster: Cluster, feed: Peer) -> None:
         until(lambda: all_current(cluster), "the server to catch up")
         return seconds
 
+    def lose_machine() -> float:
+        """No connection is closed, so the others have to notice the silence."""
+        leader, node = cluster.jetstream.leader("streamfit_nodes"), holder(nodes)
+        pause(leader)
+        pause(node)
+        seconds = probe()
+        resume(leader)
+        resume(node)
+        until(lambda: all_current(cluster), "the server to catch up")
+        return seconds
+
     def worker() -> Daemon:
         return next(node for node in nodes if BRIDGE not in held(node))
 
@@ -187,6 +208,7 @@ def takeover(cluster: Cluster, feed: Peer) -> None:
         "the bridge paused": lambda: lose(holder(nodes), pause),
         "kill -9 of the log's leader": partial(lose_leader, "streamfit_log"),
         "kill -9 of the state's leader": partial(lose_leader, "streamfit_state"),
+        "bridge and leases' leader paused": lose_machine,
     }
     feed.publish_all(Market().backfill())
     probe()
@@ -197,7 +219,7 @@ def takeover(cluster: Cluster, feed: Peer) -> None:
             balanced(nodes, PARTITIONS + 1)
             probe()
             times.append(fault())
-        print(f"  {name:32}{'  '.join(f'{each:5.2f}' for each in sorted(times))}", flush=True)
+        print(f"  {name:34}{'  '.join(f'{each:5.2f}' for each in sorted(times))}", flush=True)
     listener.close()
 
 

@@ -23,6 +23,7 @@ from streamfit.settings import Settings
 Listener = Callable[[Msg], Awaitable[None]]
 
 _NO_RESPONDERS = "503"
+_AGAIN_AFTER = 0.3
 
 
 class Request(NamedTuple):
@@ -59,15 +60,30 @@ class Link:
         requests: Sequence[Request],
         seconds: float,
         is_last: Callable[[Msg], bool] = lambda _: True,
+        *,
+        repeatable: bool = False,
     ) -> list[Msg]:
-        """Send these, and return the replies to the last of them, or raise `Unavailable`."""
+        """Send these, and return the replies to the last of them, or raise `Unavailable`.
+
+        A repeatable request is sent again until an answer begins. For a minute or more after a
+        server falls silent, the others go on passing it a share of the requests.
+        """
         client, number = await self._connected(), str(next(self._numbers))
         awaited = self._awaited[number] = _Awaited([], is_last, asyncio.Event())
         try:
             async with asyncio.timeout(seconds):
-                for place, (subject, payload, headers) in enumerate(requests, 1):
-                    reply = f"{self._inbox}.{number}" if place == len(requests) else ""
-                    await client.publish(subject, payload, reply, headers)
+                for subject, payload, headers in requests[:-1]:
+                    await client.publish(subject, payload, headers=headers)
+                subject, payload, headers = requests[-1]
+                for attempt in count():
+                    await client.publish(
+                        subject, payload, f"{self._inbox}.{number}.{attempt}", headers
+                    )
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(_AGAIN_AFTER if repeatable else None):
+                            await awaited.done.wait()
+                    if awaited.replies or awaited.done.is_set():
+                        break
                 await awaited.done.wait()
         except TimeoutError:
             raise Unavailable("JetStream does not answer") from None
@@ -124,7 +140,7 @@ class Link:
     async def _dial(self, server: Server) -> Client:
         self._client = client = await dial(server, self._settings, self._on_error, self._on_closed)
         self._inbox = client.new_inbox()
-        await client.subscribe(f"{self._inbox}.*", cb=self._on_reply)
+        await client.subscribe(f"{self._inbox}.*.*", cb=self._on_reply)
         for subject, listener in list(self._listeners.items()):
             self._subscriptions[subject] = await client.subscribe(subject, cb=listener)
         self._backoff.reset()
@@ -133,8 +149,11 @@ class Link:
         return client
 
     async def _on_reply(self, reply: Msg) -> None:
-        awaited = self._awaited.get(reply.subject.rpartition(".")[2])
-        if awaited is not None and not awaited.done.is_set():
+        awaited = self._awaited.get(reply.subject.split(".")[-2])
+        if awaited is None or awaited.done.is_set():
+            return
+        # Of several attempts, the first to be answered counts.
+        if not awaited.replies or awaited.replies[0].subject == reply.subject:
             awaited.replies.append(reply)
             if awaited.is_last(reply):
                 awaited.done.set()

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from streamfit.cluster.streams import LEASE_SECONDS, Streams
 
 BEAT_SECONDS = 0.5
-SETTLE_SECONDS = 4.0
+SETTLE_SECONDS = 3.0
 """After an outage, every live node has renewed its record within this time."""
 
 
@@ -51,17 +51,17 @@ class Roster:
         """Renew our record, and read everyone's."""
         stream, names = self._streams.nodes, self._streams.names
         record = json.dumps({"settings": self.settings, "ready": ready, "jobs": jobs or {}})
-        self.sequence = await stream.append([(names.node(self.name), record.encode())])
-        members = {}
-        for subject, sequence, data in await stream.read_all(names.node(), self.sequence):
-            fields = json.loads(data)
-            member = Member(sequence, fields["settings"], fields["ready"], fields["jobs"])
-            members[subject.rpartition(".")[2]] = member
+        self.sequence = await stream.renew(names.node(self.name), record.encode())
         # While the stream had no leader, everyone's record expired. That is no sign of a death.
         now = time.monotonic()
         if now - self._beat_at > LEASE_SECONDS / 2:
             self._settled_at = now + SETTLE_SECONDS
         self._beat_at = now
+        members = {}
+        for subject, sequence, data in await stream.read_all(names.node(), self.sequence):
+            fields = json.loads(data)
+            member = Member(sequence, fields["settings"], fields["ready"], fields["jobs"])
+            members[subject.rpartition(".")[2]] = member
         self.members = members if self.settled else self.members | members
 
     async def leave(self) -> None:

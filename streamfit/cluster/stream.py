@@ -70,6 +70,11 @@ class Stream:
         seconds = _SECONDS + sum(len(payload) for _, payload in writes) / _BYTES_A_SECOND
         return int(self._answer(await self._link.ask(requests, seconds))["seq"])
 
+    async def renew(self, subject: str, payload: bytes) -> int:
+        """Store a record that does no harm if it is stored twice."""
+        replies = await self._link.ask([Request(subject, payload)], _SECONDS, repeatable=True)
+        return int(self._answer(replies)["seq"])
+
     async def last(self, subject: str) -> Record | None:
         """The subject's newest record, from the leader."""
         answer = await self._api("MSG.GET", {"last_by_subj": subject}, absent=_NO_MESSAGE)
@@ -85,7 +90,9 @@ class Stream:
         query |= {"batch": _READ_RECORDS, "max_bytes": _READ_BYTES}
         request = Request(f"$JS.API.DIRECT.GET.{self.name}", json.dumps(query).encode())
         async with self._reads:
-            *replies, end = await self._link.ask([request], _SECONDS, _ends_reading)
+            *replies, end = await self._link.ask(
+                [request], _SECONDS, _ends_reading, repeatable=True
+            )
         records: list[Record] = []
         previous = "0"
         for reply in replies:
@@ -120,7 +127,9 @@ class Stream:
     async def _api(self, verb: str, body: dict[str, Any], absent: int = -1) -> dict[str, Any]:
         request = Request(f"$JS.API.STREAM.{verb}.{self.name}", json.dumps(body).encode())
         try:
-            return self._answer(await self._link.ask([request], _SECONDS))
+            return self._answer(
+                await self._link.ask([request], _SECONDS, repeatable=verb == "MSG.GET")
+            )
         except Unavailable as error:
             if error.code != absent:
                 raise

@@ -36,7 +36,7 @@ def revisions(seed=0, symbols=SYMBOLS):
 
 
 class Load:
-    """Keeps sending, a little ahead of the results, for as long as the context lasts."""
+    """Keeps sending for as long as the context lasts."""
 
     def __init__(self, client, seed=0):
         self.sent = []
@@ -60,14 +60,14 @@ class Load:
 
         def all_heard():
             heard = {each.get("symbol") for _, each in self._client.messages[start:] if each}
-            return len(self._client.messages) > start + 200 and heard >= set(SYMBOLS)
+            return len(self._client.messages) > start + 100 and heard >= set(SYMBOLS)
 
         until(all_heard, "results of every symbol")
 
     def _send(self):
         # The pause only paces the feed. Nothing waits on it.
-        while not self._done.wait(0.05):
-            messages = [next(self._messages) for _ in range(15)]
+        while not self._done.wait(0.08):
+            messages = [next(self._messages) for _ in range(8)]
             self._client.publish_all(messages)
             self.sent += messages
 

@@ -60,14 +60,19 @@ def test_a_killed_stream_leader(three_servers, peer, check, stream):
     check(three_servers, client, load)
 
 
-def test_a_paused_node_resumed_under_load(three_servers, peer, check):
+@pytest.mark.parametrize("with_server", [False, True])
+def test_a_paused_node_resumed_under_load(three_servers, peer, check, with_server):
+    """With a NATS server too, it is a machine that falls silent and closes no connection."""
     nodes, client = three_servers.start(2), peer(three_servers)
     with Load(client) as load:
         sleeper = holder(nodes)
-        pause(sleeper)
+        paused = [sleeper, three_servers.jetstream.leader("streamfit_nodes")][: 1 + with_server]
+        for each in paused:
+            pause(each)
         balanced([node for node in nodes if node is not sleeper])
         load.goes_on()
-        resume(sleeper)
+        for each in paused:
+            resume(each)
         balanced(nodes)
         load.goes_on()
     check(three_servers, client, load)
