@@ -5,7 +5,7 @@ from array import array
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from streamfit.errors import StreamfitError
+from streamfit.errors import StreamfitError, quoted
 from streamfit.ingest.files.header import is_header, is_symbol_row
 from streamfit.ingest.files.layout import Layout
 from streamfit.ingest.files.reading import Skipped
@@ -53,6 +53,11 @@ def gather(
                 cells.misshapen.append(Skipped(line, "shape", _misshapen(row, width)))
                 continue
             row = row + [""] * (width - len(row))
+        for at, role in layout.twins.items():
+            if row[at].strip() not in ("", row[layout.places[role]].strip()):
+                raise StreamfitError(
+                    _disagreement(row, role, layout.places[role], at, f"{unit} {line}")
+                )
         cells.lines.append(line)
         batch.append(row)
         if len(batch) == _BATCH:
@@ -65,6 +70,14 @@ def _is_furniture(row: list[str], head: list[list[str]]) -> bool:
     if is_blank(row) or (filled_width(row) == 1 and row[0].startswith(("```", "# ", "\x1a"))):
         return True
     return [row[0].lstrip("\ufeff"), *row[1:]] in head
+
+
+def _disagreement(row: list[str], role: str, used: int, twin: int, where: str) -> str:
+    return (
+        f"columns {used + 1} and {twin + 1} could both be the {role}, and {where} has "
+        f"{quoted(row[used])} in one and {quoted(row[twin])} in the other; choose one with its "
+        f"prices, as in --columns {role}={twin + 1},high=NUMBER,low=NUMBER"
+    )
 
 
 def _misshapen(row: list[str], width: int) -> str:

@@ -67,6 +67,12 @@ class DateReader:
         except (ValueError, OverflowError):
             raise BadTick("date", f"time {quoted(clock)} is not a time of day") from None
 
+    def is_instant(self, cell: str, clock: str) -> bool:
+        """Whether the row says only which instant it is, so that the zone decides its day."""
+        if stated := read_clock(clock.strip() or split_stamp(cell)[1]):
+            return stated.instant and "%" not in self.style
+        return self.style.startswith("epoch")
+
     def _read(self, text: str, zone: tzinfo) -> When:
         if text in self._strays:
             raise ValueError(text)

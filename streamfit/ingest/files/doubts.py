@@ -1,5 +1,6 @@
 """Judging a reading whole. Rows that each pass their checks can still be misread together."""
 
+from calendar import FRIDAY
 from itertools import pairwise
 from statistics import median_low
 
@@ -22,6 +23,10 @@ _CURES = {
     "symbol": "Choose the symbol's column with --columns symbol=NAME, or symbol=none",
 }
 _PERIODS = ((11, "weekly", 52), (45, "monthly", 12), (135, "quarterly", 4))
+_HOUR = 3600 * 10**6
+"""In microseconds, as a bar's moments are."""
+_FURTHEST_EAST = 14 * _HOUR
+_US_CLOSES = (20 * _HOUR, 21 * _HOUR)
 
 
 def refuse_if_mostly_wrong(reading: Reading) -> None:
@@ -92,6 +97,46 @@ def warnings_about(reading: Reading, oddities: Oddities) -> list[str]:
         if oddities.counts[kind]
     ]
     return found + _not_daily(reading.bars)
+
+
+def foreign_midnights(bars: dict[str, list[Bar]]) -> list[str]:
+    """Warn of instants, read in UTC, that look like the midnights of a zone east of it."""
+    leads = {symbol: lead for symbol, series in bars.items() if (lead := _lead_on_utc(series))}
+    if not leads:
+        return []
+    symbol, lead = next(iter(leads.items()))
+    others = f" and {len(leads) - 1:,} more" if len(leads) > 1 else ""
+    return [
+        f"the bars of {quoted(symbol)}{others} are stamped {_clock(24 * _HOUR - lead)} UTC, which "
+        f"is midnight at UTC+{_clock(lead)}, so their dates may be a day early; "
+        "if so, name the market's zone with --timezone"
+    ]
+
+
+def _lead_on_utc(series: list[Bar]) -> int | None:
+    """How far ahead of UTC the zone is whose midnights the bars seem to be stamped with."""
+    leads = [
+        (-bar.first % (24 * _HOUR), bar.day.weekday())
+        for bar in series
+        if bar.first is not None and bar.first == bar.last
+    ]
+    late = [(lead, weekday) for lead, weekday in leads if 0 < lead <= _FURTHEST_EAST]
+    if len(late) < 2:
+        return None
+    usual = median_low(lead for lead, _ in late)
+    # Summer time moves midnight by an hour, and the newest row may be a live quote.
+    steady = sum(abs(lead - usual) in (0, _HOUR) for lead, _ in leads)
+    if usual % (_HOUR // 4) or steady < min(0.9 * len(series), max(len(series) - 1, 2)):
+        return None
+    # A working week that is read a day early runs from Sunday to Thursday.
+    latest = max(weekday for _, weekday in late)
+    if latest == FRIDAY or (latest < FRIDAY and 24 * _HOUR - usual in _US_CLOSES):
+        return None
+    return usual
+
+
+def _clock(micros: int) -> str:
+    return f"{micros // _HOUR:02}:{micros % _HOUR * 60 // _HOUR:02}"
 
 
 def _where(kind: str, reading: Reading, oddities: Oddities) -> str:

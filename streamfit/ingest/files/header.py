@@ -7,6 +7,7 @@ from streamfit.ingest.files.headings import Heading, plain, read_heading
 from streamfit.ingest.files.numbers import is_number
 from streamfit.ingest.files.spellings import looks_like_date
 from streamfit.ingest.files.table import filled_width
+from streamfit.ingest.files.tickers import read_headings
 
 _MOST_HEADER_ROWS = 4
 
@@ -21,7 +22,7 @@ class Header(NamedTuple):
 
 
 def is_header(cells: list[str]) -> bool:
-    roles = {heading.role for heading in map(read_heading, cells) if heading}
+    roles = {heading.role for heading in read_headings(cells) if heading}
     return {"high", "low"} <= roles
 
 
@@ -46,8 +47,8 @@ def find_header(rows: list[list[str]], wanted: Collection[str]) -> Header:
     at = max(found, key=lambda at: (_holds(rows[at], wanted), filled_width(rows[at])))
     names = rows[at]
     highs = [place for place, name in enumerate(names) if read_heading(name) == Heading("high", 0)]
-    end = at + 1
-    while end < min(len(rows), at + _MOST_HEADER_ROWS) and _continues(rows[end], len(highs) > 1):
+    end, wide = at + 1, len(highs) > 1
+    while end < min(len(rows), at + _MOST_HEADER_ROWS) and _continues(rows[end], names, wide):
         end += 1
     for other in [*rows[at + 1 : end], *rows[max(at - 1, 0) : at]]:
         width = max(len(names), len(other))
@@ -85,9 +86,9 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or looks_like_date(cell)
 
 
-def _continues(row: list[str], wide: bool) -> bool:
+def _continues(row: list[str], names: list[str], wide: bool) -> bool:
     """Whether a row below the names holds symbols, units or a rule, and no data."""
-    if is_symbol_row(row) or (wide and not row[0].strip()):
+    if is_symbol_row(row) or (wide and row[0].strip() in ("", names[0].strip())):
         return True
     return not any(map(_is_value, row)) and not any(cell[:1].isdigit() for cell in row)
 

@@ -32,6 +32,10 @@ def plain(text: str) -> str:
     return bare.replace("ı", "i").replace("ø", "o")
 
 
+def words_of(text: str) -> tuple[str, ...]:
+    return tuple(_WORD.findall(plain(text)))
+
+
 _NAMES = {
     tuple(plain(name).split("_")): Heading(role, rank)
     for role, ranks in vocabulary.NAMES.items()
@@ -49,9 +53,11 @@ def read_heading(cell: str) -> Heading | None:
     if len(cell) > _LONGEST:
         return None
     if pair := _PAIR.fullmatch(cell):
-        return _of_pair(pair[1], pair[2]) or _of_pair(pair[2], pair[1])
+        # In ('LOW', 'High'), the capitals are the ticker.
+        name, symbol = sorted(pair.groups(), key=str.isupper)
+        return _of_pair(name, symbol) or _of_pair(symbol, name)
     text = _CAMEL_HUMP.sub(" ", _ORNAMENT.sub("", cell.strip()))
-    words = tuple(_WORD.findall(plain(text)))
+    words = words_of(text)
     if words in _NAMES:
         return _NAMES[words]
     found = _qualified(tuple(word for word in words if word not in _FILLERS))

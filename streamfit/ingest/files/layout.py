@@ -1,5 +1,7 @@
 """Working out, from the first rows, which column holds what."""
 
+import re
+from bisect import bisect
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,8 +14,10 @@ from streamfit.ingest.files.options import PRICES
 from streamfit.ingest.files.prices import Block, Chosen, named_blocks, placed_block
 from streamfit.ingest.files.spellings import looks_like_date, read_clock, split_stamp
 from streamfit.ingest.files.table import filled_width
+from streamfit.ingest.files.tickers import read_headings
 
 _INDEX_NAMES = ("", "index", "unnamed: 0")
+_COPY_NUMBER = re.compile(r"[._ ]*\d+\s*$")
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Layout:
     most_cells: int
     neighbours: list[str]
     """A sample of the cells that are not used. They can show the file's decimal mark."""
+    twins: dict[int, str]
+    """By place, columns with as good a claim to a role as the one in use. They must agree."""
 
     def describe(self) -> str:
         """Say it as `--columns` would."""
@@ -83,7 +89,33 @@ def find_layout(rows: list[list[str]], columns: Mapping[str, str | None]) -> Lay
     used = {*places.values(), *(at for block in blocks for at in block.places.values())}
     neighbours = [cell for at in range(width) if at not in used for cell in sample.cells(at)]
     most = len(header.names) or sample.width
-    return Layout(header, places, blocks, min(sample.filled, most), most, neighbours)
+    # One choice cannot settle it for several tables at once.
+    unsettled = {role: at for role, at in places.items() if role not in chosen or len(blocks) > 1}
+    twins = _twins(header.names, sample, unsettled) if header.names else {}
+    return Layout(header, places, blocks, min(sample.filled, most), most, neighbours, twins)
+
+
+def _twins(names: list[str], sample: _Sample, places: dict[str, int]) -> dict[int, str]:
+    """Tables side by side each have their own dates, headed `Date` again, `Date.1` or `Date_ZZ`."""
+    roles = [heading.role if heading else None for heading in map(read_heading, names)]
+    highs = [at for at, it in enumerate(read_headings(names)) if it and it.role == "high"]
+    stems = [_COPY_NUMBER.sub("", name) for name in names]
+
+    def ties(role: str, used: int, at: int) -> bool:
+        alike = same_name(stems[at], stems[used])
+        if role != "date":
+            return alike and roles[at] == role
+        before = [bisect(highs, place) for place in (used, at)]
+        own_prices = before[0] != before[1] and max(before) < len(highs)
+        alike = alike or (own_prices and roles[at] == roles[used] == "date")
+        return alike and sample.mostly(at, looks_like_date)
+
+    return {
+        at: role
+        for role, used in places.items()
+        for at in range(len(names))
+        if used < len(names) and at not in places.values() and ties(role, used, at)
+    }
 
 
 def _listed(names: list[str]) -> str:
@@ -122,7 +154,7 @@ def _by_name(header: Header, sample: _Sample, chosen: Chosen) -> tuple[dict[str,
     def claiming(role: str, *, qualified: bool = False) -> list[int]:
         ranked = [
             (bool(heading.qualifier), heading.rank, at)
-            for at, heading in enumerate(map(read_heading, header.names))
+            for at, heading in enumerate(read_headings(header.names))
             if heading and heading.role == role and at not in taken
         ]
         return [at for loose, _, at in sorted(ranked) if qualified or not loose]

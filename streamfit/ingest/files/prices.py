@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from streamfit.errors import StreamfitError, quoted
 from streamfit.ingest.files.header import Header
-from streamfit.ingest.files.headings import Heading, is_adjusted, read_heading, ticker_in
+from streamfit.ingest.files.headings import Heading, is_adjusted, ticker_in
 from streamfit.ingest.files.options import PRICES
+from streamfit.ingest.files.tickers import read_headings
 
 Chosen = dict[str, int | None]
 """By role, the column that the user named, or None for a role to do without."""
@@ -25,8 +26,8 @@ def named_blocks(header: Header, chosen: Chosen, taken: set[int]) -> list[Block]
     """Return a block for each symbol that the header names, or else just one."""
     families: dict[tuple[str | None, tuple[str, ...]], _Claims] = {}
     home = None
-    for at, name in enumerate(header.names):
-        heading = read_heading(name) or Heading("", 0, (name,))
+    for at, known in enumerate(read_headings(header.names)):
+        heading = known or Heading("", 0, (header.names[at],))
         symbol = header.symbols[at] if header.symbols else heading.symbol
         if at == chosen.get("high"):
             home = (symbol or None, heading.qualifier if heading.role else ())

@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from itertools import chain, islice
 from math import isnan
 
@@ -104,6 +104,10 @@ def _read(
         },
     )
     _judge(reading, folder, layout, options)
+    sample = range(0, len(stamps), len(stamps) // SAMPLE_ROWS + 1)
+    if any(dates.is_instant(stamps[at], clocks[at] if clocks else "") for at in sample):
+        in_utc = {name: bars for name, bars in reading.bars.items() if folder.zone_of(name) is UTC}
+        reading.warnings += doubts.foreign_midnights(in_utc)
     if lost := [name for name in names.values() if name and name not in reading.bars]:
         others = f" and {len(lost) - 1:,} more" if len(lost) > 1 else ""
         reading.warnings.append(f"there are no usable rows for {quoted(lost[0])}{others}")

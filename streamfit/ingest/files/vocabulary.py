@@ -60,6 +60,10 @@ DECOYS = """52 52w 52wk w wk week weeks weekly month year yr ytd ath all prev pr
 change chg pct percent vol volume time date limit band"""
 """Words that make a price something other than the day's own, as in `52 Week High`."""
 
+NO_TICKERS = """week weeks weekly month monthly year yearly ytd mtd lifetime prev previous prior
+change percent volume date limit price prices daily"""
+"""Words that keep their meaning even beside tickers, unlike `ALL`, `W`, `DAY` and `PX`."""
+
 MONTHS = (
     "january januar janner januari janvier enero janeiro gennaio sty oca янв",
     "february februar februari fevrier febrero fevereiro febbraio lut sub фев",

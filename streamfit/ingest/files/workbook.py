@@ -1,5 +1,6 @@
 """Excel workbooks."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,10 @@ from typing import Any
 from streamfit.errors import StreamfitError, quoted
 from streamfit.ingest.files.header import is_data, is_header
 from streamfit.ingest.files.table import SAMPLE_ROWS, Row, Table
+
+_MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)["']""")
+_CHUNK = 1 << 20
+_LONGEST_TAG = 200
 
 
 def workbook_table(data: bytes, wanted: str | None) -> Table:
@@ -25,7 +30,7 @@ def workbook_table(data: bytes, wanted: str | None) -> Table:
     def rows() -> Iterator[Row]:
         nonlocal done
         with _reading():
-            for cells in _cells(sheet):
+            for cells in _filled_down(_cells(sheet), _merges(sheet)):
                 done += 1
                 yield done, cells
 
@@ -78,6 +83,38 @@ def _cells(sheet: Any) -> Iterator[list[str]]:
     for values in sheet.iter_rows(values_only=True):
         width = max(width, len(values))
         yield [*map(_text, values), *[""] * (width - len(values))]
+
+
+def _merges(sheet: Any) -> dict[int, dict[int, int]]:
+    """By first row and then by place in it, the last row of each merged range."""
+    from openpyxl.utils import column_index_from_string
+
+    merges: dict[int, dict[int, int]] = {}
+    text = b""
+    # They are listed after the cells, and openpyxl reports them only if it holds every cell.
+    with sheet._get_source() as source:
+        while chunk := source.read(_CHUNK):
+            text = text[-_LONGEST_TAG:] + chunk
+            for column, first, last in _MERGE.findall(text) if b"mergeCell" in text else ():
+                at = column_index_from_string(column.decode()) - 1
+                merges.setdefault(int(first), {})[at] = int(last)
+    return merges
+
+
+def _filled_down(
+    rows: Iterator[list[str]], merges: dict[int, dict[int, int]]
+) -> Iterator[list[str]]:
+    """A merged range has its text in its first row only. Blank rows stay blank."""
+    running: dict[int, tuple[int, str]] = {}
+    for number, cells in enumerate(rows, 1):
+        if running and any(cells):
+            for at, (last, text) in running.items():
+                if number <= last:
+                    cells[at] = text
+        for at, last in merges.get(number, {}).items():
+            if at < len(cells):
+                running[at] = last, cells[at]
+        yield cells
 
 
 def _text(value: object) -> str:

@@ -198,3 +198,30 @@ def test_one_of_several_sheets_must_be_chosen(bars, refusal):
     assert "(ZZ, AA); choose one with --sheet" in refusal(content)
     assert bars(content, sheet="AA")[0][1] == bars(content, sheet="2")[0][1] == 4
     assert "one of ZZ, AA" in refusal(content, sheet="QQ")
+
+
+@pytest.mark.parametrize("order", [["Ticker", "Date"], ["Date", "Ticker"]])
+def test_merged_cells_count_in_every_row(read, frame, order):
+    both = pd.concat({"AA": frame, "ZZ": frame * 2}, names=["Ticker"])
+    saved = io.BytesIO()
+    both.reorder_levels(order).sort_index().to_excel(saved)
+    reading = read(saved.getvalue())
+    assert reading.skipped == []
+    assert {
+        name: [(str(it.day), it.high) for it in bars] for name, bars in reading.bars.items()
+    } == {
+        "AA": [(day, high) for day, high, *_ in BARS],
+        "ZZ": [(day, 2 * high) for day, high, *_ in BARS],
+    }
+
+
+def test_a_merged_cell_fills_no_more_than_its_range(read):
+    rows = [["Ticker", "Date", "High", "Low"], [], ["ZZ", "2025-03-12", 2, 1]]
+    rows += [[None, "2025-03-13", 4, 3], [None, "2025-03-14", 6, 5]]
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Prices=rows)))
+    for cells in ("A1:A2", "B1:B2", "C1:C2", "D1:D2", "A3:A4"):
+        book.active.merge_cells(cells)
+    book.save(saved := io.BytesIO())
+    reading = read(saved.getvalue())
+    assert [bar.high for bar in reading.bars["ZZ"]] == [2, 4]
+    assert [row.kind for row in reading.skipped] == ["symbol"]

@@ -139,3 +139,41 @@ def test_an_unknown_column_is_answered_with_those_there_are(refusal):
 
 def test_the_separator_can_be_given(bars):
     assert bars((HEADER + ROWS).replace(",", "~"), separator="~") == BARS
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Date,High,Low,Date,High,Low",
+        "Date,High,Low,Date.1,High.1,Low.1",
+        "Date_ZZ,High_ZZ,Low_ZZ,Date_AA,High_AA,Low_AA",
+        ",High,Low,,High,Low",
+    ],
+)
+@pytest.mark.parametrize("agreeing", [0, 300])
+def test_tables_side_by_side_keep_their_own_dates(bars, refusal, header, agreeing):
+    days = [f"{1700 + year}-03-13" for year in range(agreeing)]
+    text = f"{header}\n" + "".join(f"{day},101,99,{day},11,9\n" for day in days)
+    columns = {"high": "5", "low": "6"}
+    last = ("2025-02-03", 11, 9, None, None)
+    assert bars(text + "2025-02-03,101,99,2025-02-03,11,9", columns=columns)[-1] == last
+    text += "2025-03-13,101,99,2025-02-03,11,9"
+    assert "--columns date=4" in refusal(text, columns=columns)
+    assert bars(text, columns=columns | {"date": "4"})[-1] == last
+
+
+def test_one_date_cannot_be_chosen_for_tables_that_differ(refusal):
+    text = "Date,High_ZZ,Low_ZZ,Date,High_AA,Low_AA\n2025-03-13,101,99,2025-02-03,11,9"
+    assert "could both be the date" in refusal(text, columns={"date": "4"})
+
+
+def test_tables_side_by_side_keep_their_own_symbols(read, refusal):
+    text = "Date,Symbol,High,Low,Symbol,High,Low\n2025-03-13,ZZ,101,99,AA,11,9"
+    columns = {"high": "6", "low": "7"}
+    assert "--columns symbol=5" in refusal(text, columns=columns)
+    assert list(read(text, columns=columns | {"symbol": "5"}).bars) == ["AA"]
+
+
+def test_another_kind_of_date_is_no_rival(bars):
+    text = "Date,High,High Date,Low,Expiry Date\n2025-03-13,101,2025-01-02,99,2025-06-20"
+    assert bars(text) == [("2025-03-13", 101, 99, None, None)]

@@ -71,3 +71,53 @@ def test_a_row_without_its_symbol_joins_no_other(read):
 
 def test_a_name_too_long_for_a_symbol_points_to_the_flag(refusal):
     assert "--symbol" in refusal(ONE, name="x" * 65 + ".csv")
+
+
+def flattened(pattern, tickers):
+    names = ("Open", "High", "Low", "Close", "Adj Close", "Volume")
+    header = [pattern.format(name=name, ticker=ticker) for ticker in tickers for name in names]
+    cells = [str(10 * n + step) for n in range(len(tickers)) for step in (2, 4, 1, 3, 0, 9)]
+    return f"Date;{';'.join(header)}\n2025-03-03;{';'.join(cells)}\n"
+
+
+def prices(reading):
+    return {name: (it.open, it.high, it.low, it.close) for name, (it,) in reading.bars.items()}
+
+
+@pytest.mark.parametrize("word", ["ALL", "W", "LOW", "DAY", "PX", "H", "T", "DE", "ALL.AX"])
+@pytest.mark.parametrize(
+    "pattern", ["{name}_{ticker}", "{ticker}.{name}", "{ticker} {name}", "('{ticker}', '{name}')"]
+)
+def test_a_ticker_may_be_a_word_of_the_headings(read, pattern, word):
+    reading = read(flattened(pattern, ["IBM", word]))
+    assert prices(reading) == {"IBM": (2, 4, 1, 3), word: (12, 14, 11, 13)}
+
+
+def test_every_ticker_may_be_such_a_word(read):
+    reading = read(flattened("{name}_{ticker}", ["DAY", "ALL"]))
+    assert prices(reading) == {"DAY": (2, 4, 1, 3), "ALL": (12, 14, 11, 13)}
+
+
+@pytest.mark.parametrize("word", ["ALL", "W", "LOW", "DAY"])
+@pytest.mark.parametrize("pattern", ["{name}_{ticker}", "{ticker}.{name}"])
+def test_a_lone_ticker_may_be_such_a_word(read, pattern, word):
+    assert prices(read(flattened(pattern, [word]))) == {"ABC": (2, 4, 1, 3)}
+
+
+def test_tickers_in_lower_case_are_asked_about(refusal):
+    assert "could be the high" in refusal(flattened("{name}_{ticker}", ["ibm", "all"]))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "DAY HIGH,DAY LOW,52W HIGH,52W LOW",
+        "DAY_High,DAY_Low,YTD_High,YTD_Low",
+        "PX_HIGH,PX_LOW,1Y_HIGH,1Y_LOW",
+        "Day High,Day Low,Wk High,Wk Low",
+        "High,Low,High_W,Low_W",
+        "IBM.High,IBM.Low,52W.High,52W.Low",
+    ],
+)
+def test_decoys_are_not_taken_for_tickers(read, header):
+    assert highs(read(f"Date,{header}\n2025-03-03,101,99,150,50\n")) == [("ABC", [101])]
