@@ -8,6 +8,7 @@ confirmations pass straight to and from the paho client inside it. The tests pin
 import asyncio
 import logging
 import socket
+import threading
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Sequence
@@ -65,6 +66,7 @@ class Connection:
         self._reading = True
         self._complaints = _Complaints()
         self._loop = asyncio.get_running_loop()
+        self._thread = threading.get_ident()
         self._ended = asyncio.Event()
 
         session: dict[str, Any] = {"clean_session": not persistent}
@@ -237,20 +239,22 @@ class Connection:
             self._fail(BrokerError(f"lost the connection to {self.url}: {error!r}"))
         self._pump()
 
-    def _on_unwritten(self, client: Any, data: object, sock: Any) -> None:
+    def _on_unwritten(self, *_: object) -> None:
         """aiomqtt would watch the socket's number a turn later, when it may be another's."""
+        if threading.get_ident() == self._thread:
+            self._loop.call_soon(self._write)
+        else:
+            self._loop.call_soon_threadsafe(self._write)
 
-        def write() -> None:
-            try:
-                client.loop_write()
-            except Exception as error:
-                self._fail(BrokerError(f"lost the connection to {self.url}: {error!r}"))
-
-        def watch() -> None:
-            if client.socket() is sock:
-                self._loop.add_writer(sock.fileno(), write)
-
-        self._loop.call_soon_threadsafe(watch)
+    def _write(self) -> None:
+        """There is nearly always room, so try first and wait for the socket only if need be."""
+        try:
+            self._paho.loop_write()
+        except Exception as error:
+            self._fail(BrokerError(f"lost the connection to {self.url}: {error!r}"))
+            return
+        if self._paho.want_write() and (sock := self._paho.socket()) is not None:
+            self._loop.add_writer(sock.fileno(), self._write)
 
     def _on_connect(self, *arguments: Any) -> None:
         _, _, flags, code, properties = arguments
