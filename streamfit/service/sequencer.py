@@ -75,7 +75,10 @@ class Sequencer:
         for delivery in deliveries:
             receipt = _receipt(delivery)
             if receipt is not None and self._familiar:
-                again = (delivery.dup or self._rewound > 0) and receipt.digest in self._familiar
+                # The very next packet id shows that the broker has not renumbered.
+                in_step = delivery.packet_id == self._last_id % _PACKET_IDS + 1
+                suspect = self._rewound > 0 or (delivery.dup and not in_step)
+                again = suspect and receipt.digest in self._familiar
                 self._rewound -= 1
                 if not again or len(self._held) >= RECEIPTS_KEPT:
                     placed += self._release()

@@ -5,7 +5,6 @@ import random
 import threading
 import time
 from collections import defaultdict
-from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -31,11 +30,9 @@ def revisions(seed=0, symbols=SYMBOLS):
             return when | {"delete": True}
         return when | {"high": low + rng.choice([1, 8]), "low": low, "close": low + 1}
 
-    # After a takeover, an exact copy of a topic's last message would pass for its redelivery.
-    for serial in count():
+    while True:
         chosen = rng.sample(symbols, rng.choice([1, 1, 1, 3]))
-        ticks = [tick(each) | {"serial": serial} for each in chosen]
-        yield f"streamfit/ticks/feed{symbols.index(chosen[0])}", ticks
+        yield f"streamfit/ticks/feed{symbols.index(chosen[0])}", [tick(each) for each in chosen]
 
 
 class Load:

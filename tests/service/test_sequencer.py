@@ -41,6 +41,7 @@ def sent_order(*connections):
         (["A1 B2", "A3*"], "ABA"),
         (["A1 B2", "A1?"], "ABA"),
         (["A1 B2", "B3"], "ABB"),
+        (["A1 B2", "B2* B3*"], "ABB"),
         (["A1 B2", "B1? B2"], "ABB"),
         (["A1 B2", "B2* A3* C4"], "ABAC"),
         # A broker that restarted, with new packet ids.
