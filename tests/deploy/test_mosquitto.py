@@ -15,7 +15,7 @@ STATUS, REJECTED = "streamfit/status", "streamfit/rejected"
 TOPICS = (TICKS, RESULTS, ALERTS, STATUS, REJECTED, "streamfit/other", "other")
 WRITES = {"daemon": {RESULTS, ALERTS, STATUS, REJECTED}, "feed": {TICKS}, "viewer": set()}
 READS = {
-    "daemon": {TICKS, ALERTS},
+    "daemon": {TICKS, ALERTS, STATUS},
     "feed": {STATUS, REJECTED},
     "viewer": {RESULTS, ALERTS, STATUS},
 }
