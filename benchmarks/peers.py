@@ -1,7 +1,8 @@
 """Other ways to the same answers, each set up as well as we know how.
 
 The solvers get ν as a variable, which keeps their matrices sparse, and figures in per cent, which
-suits their tolerances. Those are loosened for speed, while σ stays right to 1e-6.
+suits their tolerances. Those are loosened for speed, while σ stays right to 1e-6
+(for Table 1, σ² / N²).
 """
 
 from collections.abc import Sequence

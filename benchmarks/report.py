@@ -1,6 +1,5 @@
 """Timing side by side, and the rows of the table."""
 
-import statistics
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -24,8 +23,8 @@ Runner = Callable[[], tuple[Callable[[Any], Any], Sequence[Any]]]
 """Sets up, untimed, and returns a function with the items to call it on."""
 
 
-def race(runners: Mapping[str, Runner], rounds: int = 5) -> dict[str, Timing]:
-    """The median of several rounds. The runners take turns, so that all see the same machine."""
+def race(runners: Mapping[str, Runner], rounds: int = 7) -> dict[str, Timing]:
+    """Each runner's best round. They take turns, so that all see the same machine."""
     times: dict[str, list[float]] = {name: [] for name in runners}
     answers = {}
     for _ in range(rounds):
@@ -34,7 +33,7 @@ def race(runners: Mapping[str, Runner], rounds: int = 5) -> dict[str, Timing]:
             began = time.thread_time()
             answers[name] = [step(item) for item in items]
             times[name].append((time.thread_time() - began) / len(items))
-    return {name: Timing(statistics.median(times[name]), answers[name]) for name in runners}
+    return {name: Timing(min(times[name]), answers[name]) for name in runners}
 
 
 def agree(name: str, ours: Sequence[float], theirs: Sequence[float], tolerance: float) -> None:

@@ -33,11 +33,12 @@ def _row(size: int) -> Row:
             "PIQP": lambda: (cold.piqp, scaled),
             "Clarabel": lambda: (cold.clarabel, scaled),
         },
-        rounds=3,
+        rounds=5,
     )
     ours = times.pop("ours")
     for name, timing in times.items():
-        agree(name, [each.sigma / size for each in ours.answers], timing.answers, 1e-6)
+        variances = [float(each.variance) / size**2 for each in ours.answers]
+        agree(name, variances, [sigma**2 for sigma in timing.answers], 1e-6)
     ratio = min(timing.seconds for timing in times.values()) / ours.seconds
     return Row(
         f"`solve`, N = {size:,}",

@@ -17,7 +17,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 MODULES = [
     *(f"streamfit/model/{name}.py" for name in ("funnel", "line", "path", "scale")),
     *(f"streamfit/model/{name}.py" for name in ("volatility", "walk", "window")),
-    *(f"streamfit/engine/{name}.py" for name in ("ledger", "series", "tail")),
+    *(f"streamfit/engine/{name}.py" for name in ("bar", "ledger", "series", "tail", "tick")),
 ]
 
 # Fused multiply-adds would round differently from Python.

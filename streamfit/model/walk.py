@@ -40,6 +40,10 @@ class Walk:
         # No key lies strictly between these two, so a ν that stays there needs no look-up.
         self._below = cursor
         self._above = cursor + 1
+        # Most moves come and go unpinned, and leave ν and σ just as they were.
+        self._settled = False
+        self._estimate = (0.0, 0.0, 0.0, 0.0)
+        self._estimated_n = self._estimated_unit = 0
 
     def add(self, a: int, b: int) -> None:
         """Take in a move. O(log N)."""
@@ -48,15 +52,11 @@ class Walk:
         self._insert(high)
         self.n += 1
         if low > cursor:
-            self.pinned += 1
-            self.total += a
-            self.squares += a * a
+            self._pin(a, 1)
             if low < self._above:
                 self._above = low
         elif high <= cursor:
-            self.pinned += 1
-            self.total += b
-            self.squares += b * b
+            self._pin(b, 1)
             if high > self._below:
                 self._below = high
         else:
@@ -72,27 +72,26 @@ class Walk:
         self._discard(high)
         self.n -= 1
         if low > self._cursor:
-            self.pinned -= 1
-            self.total -= a
-            self.squares -= a * a
+            self._pin(a, -1)
         elif high <= self._cursor:
-            self.pinned -= 1
-            self.total -= b
-            self.squares -= b * b
+            self._pin(b, -1)
 
     def settle(self) -> int:
         """Walk from the previous ν to the optimum; return the distinct potentials crossed."""
-        steps = 0
+        if self._settled and self.pinned:
+            return 0
+        steps = self._estimated_n = 0
         if self.pinned:
             target = _cursor_at(self.total, self.pinned)
             if self._below <= target < self._above:
                 self._cursor = target
-                return 0
-            steps = self._rise(target) if target > self._cursor else self._fall(target)
+            else:
+                steps = self._rise(target) if target > self._cursor else self._fall(target)
         if self.n and not self.pinned:
             index = self._keys.bisect_right(self._cursor)
             self._below, self._above = self._keys[index - 1], self._keys[index]
             self._cursor = _cursor_at(*self.nu())
+        self._settled = True
         return steps
 
     def nu(self) -> tuple[int, int]:
@@ -113,9 +112,12 @@ class Walk:
         if not pinned:
             low, high = self._below >> 1, self._above >> 1
             return ratio(low + high, 2 * unit), 0.0, ratio(low, unit), ratio(high, unit)
-        nu = ratio(total, pinned * unit)
-        spread, count = self.variance()
-        return nu, sqrt(ratio(spread, count * unit * unit)), nu, nu
+        if self.n != self._estimated_n or unit != self._estimated_unit:
+            nu = ratio(total, pinned * unit)
+            spread, count = self.variance()
+            self._estimate = (nu, sqrt(ratio(spread, count * unit * unit)), nu, nu)
+            self._estimated_n, self._estimated_unit = self.n, unit
+        return self._estimate
 
     def _rise(self, target: int) -> int:
         steps = 0
@@ -158,6 +160,7 @@ class Walk:
         return steps
 
     def _pin(self, bound: int, sign: int) -> None:
+        self._settled = False
         self.pinned += sign
         self.total += sign * bound
         self.squares += sign * bound * bound

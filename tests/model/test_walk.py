@@ -1,3 +1,4 @@
+import math
 import random
 from fractions import Fraction
 
@@ -29,6 +30,8 @@ def test_the_warm_walk_meets_theorem_1_and_crosses_only_what_lies_between(seed):
         assert Fraction(*walk.variance()) == Fraction(sum((each - nu) ** 2 for each in x), len(x))
         low, high = max(a for a, _ in moves), min(b for _, b in moves)
         assert walk.estimate(1)[2:] == ((low, high) if low <= high else (float(nu), float(nu)))
+
+        assert walk.estimate(1)[1] == math.sqrt(Fraction(*walk.variance()))
 
         potentials = {bound for move in moves for bound in move}
         start, end = sorted([previous, nu])
