@@ -69,9 +69,13 @@ def checked_tick(
         close = _into_range("close", close, high, low)
     if split is not None and not 1 / _MAX_SPLIT <= split <= _MAX_SPLIT:
         raise BadTick("split", f"split {split} must lie between 1e-6 and 1e6 (4 means 4-for-1)")
+    return Tick(checked_day(day), high, low, open, close, split, moment, widens)
+
+
+def checked_day(day: date) -> date:
     if day.toordinal() - _EPOCH > time.time() // 86400 + _DAYS_AHEAD:
         raise BadTick("future", f"date {day} is more than two days in the future")
-    return Tick(day, high, low, open, close, split, moment, widens)
+    return day
 
 
 def checked_symbol(symbol: str, max_length: int) -> str:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError
 
-from streamfit.engine.tick import Deletion, Moment, ScaleName, Tick, checked_tick
+from streamfit.engine.tick import Deletion, Moment, ScaleName, Tick, checked_day, checked_tick
 from streamfit.engine.times import from_datetime, read_when
 from streamfit.errors import BadTick, quoted
 from streamfit.ingest.limits import Limits
@@ -70,7 +70,7 @@ class Reader:
             raise BadTick("missing", "date is missing")
         day, moment = read_when(record.date, zone)
         if record.delete:
-            return Deletion(day)
+            return Deletion(checked_day(day))
         number = self._number
         split = number("split", record.split)
         high, low = number("high", record.high), number("low", record.low)

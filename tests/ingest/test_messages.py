@@ -48,6 +48,7 @@ def tick(**fields):
         (tick(high="99"), "below low"),
         (tick(low="0"), "not positive"),
         (tick(split="0"), "split"),
+        (tick(delete="true", date='"9999-01-01"'), "future"),
         (tick(delete='"yes"'), "delete must be"),
         (tick(symbol='" "'), "symbol is empty"),
         (tick(symbol='"\\ud800"'), "Unicode"),
