@@ -91,7 +91,8 @@ class Bridge(Job):
                 if record.data.startswith(_ALL):
                     self._receipts.clear()
                 self._receipts += map(Receipt._make, _RECEIPT.iter_unpack(record.data[1:]))
-        return Sequencer(self._receipts, self._fence.head.decode() or None)
+        # A new filter's orders must lie above those of the bars that earlier filters wrote.
+        return Sequencer(self._receipts, self._fence.head.decode(), start=time.time_ns() // 1000)
 
     async def _carry(self, inlet: Connection, sequencer: Sequencer) -> None:
         placed = sequencer.admit(inlet.inbox.take())

@@ -33,7 +33,12 @@ class Crew:
 
     @property
     def held(self) -> dict[str, bool]:
-        return {job.name: job.serving for job, task in self._running.items() if not task.done()}
+        """Whether each job is getting its work done. Ticks wait behind a bridge that is not."""
+        return {
+            job.name: job.serving and job.name not in self._node.troubles
+            for job, task in self._running.items()
+            if not task.done()
+        }
 
     @property
     def connections(self) -> list[Connection]:

@@ -41,6 +41,9 @@ class Troubles:
         since, reason = min(self._current.values(), default=(time.monotonic(), ""))
         return reason if time.monotonic() - since > _PASSING_SECONDS else None
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._current
+
     def note(self, name: str, error: Exception) -> None:
         since, before = self._current.get(name, (time.monotonic(), None))
         self._current[name] = since, str(error)

@@ -8,6 +8,7 @@ from streamfit.cluster.faults import Fenced, Troubles, Unavailable
 from streamfit.cluster.stream import Stream, Write
 
 _MARK = 16
+_WRONG_SEQUENCE = 10071
 
 
 class Fence:
@@ -42,10 +43,13 @@ class Fence:
     async def _attempt(self, writes: Sequence[Write], head: bytes) -> int:
         try:
             return await self._stream.append([*writes, (self._subject, head)], self.sequence)
-        except Unavailable:
+        except Unavailable as error:
             # A leader that dies may have stored it and not answered.
             last = await self._stream.last(self._subject)
-            if last is None or last.sequence <= self.sequence:
+            found = last.sequence if last else 0
+            if found < self.sequence and error.code == _WRONG_SEQUENCE:
+                raise Fenced("its stream was purged or restored") from None
+            if last is None or found <= self.sequence:
                 raise
             if last.data != head:
                 raise Fenced("another node has taken it") from None

@@ -19,12 +19,13 @@ _TRIES = 6
 
 
 async def symbols_held(streams: Streams) -> list[str]:
-    newest = await streams.state.last(streams.names.all_books)
-    records = await streams.state.read_all(
-        streams.names.all_books, newest.sequence if newest else 0
-    )
-    held = {book.symbol: book.summary for book in (Book.decode(each.data) for each in records)}
-    return sorted(symbol for symbol, summary in held.items() if summary)
+    """Book by book: reading the stream through might never catch up with a busy cluster."""
+    held = []
+    for subject in await streams.state.subjects(streams.names.all_books):
+        record = await streams.state.last(subject)
+        if record is not None and (book := Book.decode(record.data)).summary:
+            held.append(book.symbol)
+    return sorted(held)
 
 
 async def history(streams: Streams, symbol: str) -> list[Bar]:

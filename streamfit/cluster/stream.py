@@ -52,6 +52,16 @@ class Stream:
         answer = await self._api("INFO", {}, absent=_NO_STREAM)
         return answer.get("config")
 
+    async def subjects(self, pattern: str) -> list[str]:
+        """Those that hold a record."""
+        found: dict[str, int] = {}
+        while True:
+            answer = await self._api("INFO", {"subjects_filter": pattern, "offset": len(found)})
+            known = len(found)
+            found |= answer["state"].get("subjects") or {}
+            if len(found) >= answer.get("total", 0) or len(found) == known:
+                return list(found)
+
     async def append(self, writes: Sequence[Write], expected: int | None = None) -> int:
         """Store all of these or none, and return the sequence of the last.
 

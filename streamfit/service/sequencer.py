@@ -43,11 +43,12 @@ Placed = tuple[Delivery, Message | None]
 class Sequencer:
     """`take_receipts()` and `state()` must be committed together with the messages' effects."""
 
-    def __init__(self, receipts: Iterable[Receipt], state: str | None) -> None:
+    def __init__(self, receipts: Iterable[Receipt], state: str | None, start: int = 0) -> None:
+        """With no `state`, orders are counted on from `start`."""
         self._log: deque[Receipt] = deque(receipts, RECEIPTS_KEPT)
         self._by_id = {receipt.packet_id: receipt for receipt in self._log}
         self._new: list[Receipt] = []
-        self._order, self._last_id, owed = json.loads(state or "[0, 0, []]")
+        self._order, self._last_id, owed = json.loads(state) if state else (start, 0, [])
         self._owed: dict[int, tuple[int, float]] = {each: (at, until) for each, at, until in owed}
         self._resumed = False
         self._rewound = 0

@@ -45,6 +45,14 @@ async def test_nothing_of_a_former_owners_commit_is_stored(state):
     await new.commit([(DATA, b"second")], b"2")
 
 
+async def test_a_job_starts_again_when_its_head_has_been_purged(state):
+    fence = Fence(state, HEAD, Troubles(), "test")
+    await fence.claim()
+    await state.trim(HEAD, fence.sequence)
+    with pytest.raises(Fenced, match="purged"):
+        await fence.commit([(DATA, b"next")], b"1")
+
+
 async def test_a_commit_whose_answers_are_lost_is_stored_once(state, monkeypatch):
     fence = Fence(state, HEAD, Troubles(), "test")
     await fence.claim()
