@@ -2,7 +2,10 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from math import inf
 from typing import Any, NamedTuple
+
+_STRETCHES = 5
 
 
 class Row(NamedTuple):
@@ -24,16 +27,23 @@ Runner = Callable[[], tuple[Callable[[Any], Any], Sequence[Any]]]
 
 
 def race(runners: Mapping[str, Runner], rounds: int = 7) -> dict[str, Timing]:
-    """Each runner's best round. They take turns, so that all see the same machine."""
-    times: dict[str, list[float]] = {name: [] for name in runners}
-    answers = {}
+    """The runners take turns, and each stretch of the items counts with its best round.
+
+    A shared machine changes speed from second to second, and this gives all the same chance.
+    """
+    best = {name: [inf] * _STRETCHES for name in runners}
+    answers: dict[str, list[Any]] = {}
     for _ in range(rounds):
-        for name, runner in runners.items():
-            step, items = runner()
-            began = time.thread_time()
-            answers[name] = [step(item) for item in items]
-            times[name].append((time.thread_time() - began) / len(items))
-    return {name: Timing(min(times[name]), answers[name]) for name in runners}
+        started = {name: runner() for name, runner in runners.items()}
+        answers = {name: [] for name in runners}
+        for stretch in range(_STRETCHES):
+            for name, (step, items) in started.items():
+                size = len(items) / _STRETCHES
+                part = items[round(stretch * size) : round((stretch + 1) * size)]
+                began = time.thread_time()
+                answers[name] += [step(item) for item in part]
+                best[name][stretch] = min(best[name][stretch], time.thread_time() - began)
+    return {name: Timing(sum(best[name]) / len(answers[name]), answers[name]) for name in runners}
 
 
 def agree(name: str, ours: Sequence[float], theirs: Sequence[float], tolerance: float) -> None:

@@ -48,7 +48,9 @@ class Sequencer:
         self._log: deque[Receipt] = deque(receipts, RECEIPTS_KEPT)
         self._by_id = {receipt.packet_id: receipt for receipt in self._log}
         self._new: list[Receipt] = []
-        self._order, self._last_id, owed = json.loads(state) if state else (start, 0, [])
+        order, last_id, owed = json.loads(state) if state else (start, 0, [])
+        self._order: int = order
+        self._last_id: int = last_id
         self._owed: dict[int, tuple[int, float]] = {each: (at, until) for each, at, until in owed}
         self._resumed = False
         self._rewound = 0
