@@ -4,6 +4,7 @@ import asyncio
 import gc
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from importlib import import_module
 
 import click
 
@@ -36,6 +37,9 @@ def run(settings: Settings) -> None:
 
 async def _run(settings: Settings) -> None:
     stop = stop_on_signals()
+    if settings.http != "off" and not settings.cluster:
+        # Checking a large store takes as long as this import, and needs no interpreter meanwhile.
+        asyncio.get_running_loop().run_in_executor(None, import_module, "streamfit.web.server")
     if settings.cluster:
         from streamfit.cluster import open_node
 

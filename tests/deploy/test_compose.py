@@ -83,7 +83,8 @@ def test_git_ignores_the_secrets(secrets):
     assert "secrets/" not in run("git", "status", "--short", cwd=secrets.parent).stdout
 
 
-def test_the_files_that_the_image_copies_make_a_whole_wheel(tmp_path):
+def test_the_files_that_the_image_copies_make_a_whole_wheel(tmp_path, monkeypatch):
+    monkeypatch.setenv("PURE_PYTHON", "1")  # .ci/check-install tries the compiling
     admitted = re.findall("^!(.*)", (DEPLOY / "Dockerfile.dockerignore").read_text(), re.MULTILINE)
     for *sources, target in (each.split() for each in instructions("COPY") if "--from" not in each):
         for source in sources:
