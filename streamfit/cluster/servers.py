@@ -1,6 +1,5 @@
 """The NATS servers in the settings, and how to connect to one."""
 
-import ssl
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from nats.errors import SecureConnWantedError
 
 from streamfit.cluster.faults import Unavailable
 from streamfit.errors import StreamfitError
-from streamfit.service.faults import Refused
+from streamfit.service.faults import Refused, tls_refusal
 from streamfit.service.tls import client_context
 from streamfit.settings.address import Address
 from streamfit.settings.sections import Nats
@@ -110,16 +109,8 @@ def _explained(server: Server, error: BaseException) -> StreamfitError:
             f"the NATS server at {server} refused the username or password; "
             "check nats.username and nats.password or nats.password_file"
         )
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return Refused(
-            f"the TLS certificate of {server} is not trusted: {text}. "
-            "If a private authority signed it, name that in nats.ca_file"
-        )
-    if "ALERT" in text and any(word in text for word in ("CERTIFICATE", "UNKNOWN_CA")):
-        return Refused(
-            f"the NATS server at {server} refused our TLS client certificate: {text}. "
-            "Check nats.cert_file and nats.key_file"
-        )
+    if refusal := tls_refusal("the NATS server", server, "nats", text):
+        return refusal
     if isinstance(error, SecureConnWantedError):
         return Refused(
             f"the NATS server at {server} does not offer TLS, which the settings ask for"

@@ -33,22 +33,29 @@ def connect_error(url: BrokerUrl, code: int | None, detail: str, *, closed: bool
         )
     if code == _BAD_PROTOCOL:
         return WrongProtocol(f"the broker at {url} refused this MQTT version; see mqtt.protocol")
-    if "CERTIFICATE_VERIFY_FAILED" in detail:
-        return Refused(
-            f"the TLS certificate of {url} is not trusted: {detail}. "
-            "If a private authority signed it, name that in mqtt.ca_file"
-        )
-    if "ALERT" in detail and any(word in detail for word in ("CERTIFICATE", "UNKNOWN_CA")):
-        return Refused(
-            f"the broker at {url} refused our TLS client certificate: {detail}. "
-            "Check mqtt.cert_file and mqtt.key_file"
-        )
+    if refusal := tls_refusal("the broker", url, "mqtt", detail):
+        return refusal
     if closed:
         hint = (
             "wants a client certificate (mqtt.cert_file)" if url.tls else "wants TLS or WebSockets"
         )
         return WrongProtocol(f"{url} hung up without an MQTT answer; check whether it {hint}")
     return BrokerError(f"cannot connect to the broker at {url}: {detail}")
+
+
+def tls_refusal(kind: str, server: object, table: str, detail: str) -> Refused | None:
+    """If either side refused the other's certificate, say so, and name the settings in `table`."""
+    if "CERTIFICATE_VERIFY_FAILED" in detail:
+        return Refused(
+            f"the TLS certificate of {server} is not trusted: {detail}. "
+            f"If a private authority signed it, name that in {table}.ca_file"
+        )
+    if "ALERT" in detail and any(word in detail for word in ("CERTIFICATE", "UNKNOWN_CA")):
+        return Refused(
+            f"{kind} at {server} refused our TLS client certificate: {detail}. "
+            f"Check {table}.cert_file and {table}.key_file"
+        )
+    return None
 
 
 class Backoff:
