@@ -16,8 +16,9 @@ import nats
 
 from streamfit import RollingFit
 from tests.cluster.rig import STREAMS, Cluster, JetStream
-from tests.released import history, names
+from tests.released import history, names, unfinished
 from tests.support.daemon import streamfit
+from tests.support.receiver import Receiver
 from tests.support.relay import Relay
 from tests.support.waiting import until
 
@@ -66,8 +67,7 @@ def test_state_directory(daemon, managed, mosquitto, peer):
         query = "SELECT 1 FROM outbox WHERE instr(publications, 'junk')"
         until(lambda: store.execute(query).fetchall())
     service.kill()
-    with tarfile.open(Path(os.environ["FIXTURES"], "state.tar.xz"), "w:xz") as archive:
-        archive.add(service.state, "state")
+    save_state("state.tar.xz", service)
 
 
 def test_cluster(daemon, managed, mosquitto, peer):
@@ -85,16 +85,76 @@ def test_cluster(daemon, managed, mosquitto, peer):
         until(lambda at=before: jetstream.info("streamfit_log")["state"]["last_seq"] > at)
         until(lambda: "WILD" in str(asyncio.run(outboxes(jetstream))))
     node.kill()
+    save_streams("cluster.json", jetstream)
+
+
+def leave_unfinished(client, receiver):
+    for message in unfinished.FIRST:
+        client.publish(*message)
+    client.result("PACED")
+    client.publish(*unfinished.HELD_BACK)
+    for _ in range(8):  # each may lie in either partition
+        client.barrier()
+    assert client.result("PACED")["date"] < unfinished.HELD_BACK[1]["date"]
+    until(lambda: receiver.attempts > 1, "a refused notice")
+
+
+def test_unfinished_state_directory(daemon, managed, mosquitto, peer):
+    receiver, client = managed(Receiver), peer(mosquitto)
+    receiver.fail()
+    config = unfinished.CONFIG + receiver.config
+    service = daemon(mosquitto, windows=unfinished.WINDOWS, config=config).start()
+    leave_unfinished(client, receiver)
+    service.kill()
+    save_state("unfinished-state.tar.xz", service)
+
+    service.start()
+    client.result("PACED", date=unfinished.HELD_BACK[1]["date"])
+    said = {"before": retained(client)}
+    said["export"] = streamfit("export", "--state-dir", service.state).stdout.splitlines()
+    client.publish(*unfinished.SPLITS_BAR)
+    client.barrier()
+    service.stop()
+    client.result("WAITS", date=unfinished.SPLITS_BAR[1]["date"])
+    service.start()
+    save("unfinished-published.json", said | {"after": retained(client)})
+
+
+def test_unfinished_cluster(daemon, managed, mosquitto, peer):
+    receiver, jetstream = managed(Receiver), managed(JetStream, 1).start()
+    receiver.fail()
+    (node,) = Cluster(jetstream, mosquitto, daemon).start(
+        1, 4, partitions=2, windows=unfinished.WINDOWS, config=unfinished.CONFIG + receiver.config
+    )
+    leave_unfinished(peer(mosquitto), receiver)
+    node.kill()
+    save_streams("unfinished-cluster.json", jetstream)
+
+
+def test_unfinished_pickle():
+    fit = RollingFit(**unfinished.FIT_ARGUMENTS)
+    for tick in unfinished.FIT_TICKS:
+        fit.update(**tick)
+    save("unfinished-fit.pickle", pickle.dumps(fit))
+    results = [fit.result, *(fit.update(*tick) for tick in unfinished.FIT_LATER)]
+    save("unfinished-fit.json", [result.model_dump(mode="json") for result in results])
+
+
+def save_state(name, service):
+    with tarfile.open(Path(os.environ["FIXTURES"], name), "w:xz") as archive:
+        archive.add(service.state, "state")
+
+
+def save_streams(name, jetstream):
     streams = [
-        {"config": jetstream.info(name)["config"], "records": asyncio.run(records(jetstream, name))}
-        for name in STREAMS
+        {"config": jetstream.info(each)["config"], "records": asyncio.run(records(jetstream, each))}
+        for each in STREAMS
     ]
     streams[-1]["records"] = []  # they would expire in seconds
-    save("cluster.json", streams)
+    save(name, streams)
 
 
 async def outboxes(jetstream):
-
     stored = await records(jetstream, "streamfit_state")
     found = [zlib.decompress(b64decode(data)) for name, _, data in stored if "outbox" in name]
     return [each for each in found if b"junk" in each]

@@ -1,15 +1,13 @@
 """What users stored with a release opens whole."""
 
 import asyncio
-import pickle
-import tarfile
 
 import pytest
 
 from streamfit import Result, RollingFit
 from tests.cluster.rig import Cluster, JetStream, restore
 from tests.released import history
-from tests.released.fixtures import FOLDER, assert_retained, lasting, recorded
+from tests.released.fixtures import assert_retained, each_release, lasting
 from tests.support.daemon import streamfit
 
 _, EURO = next(message for message in history.CONFIRMED if "EUR" in message[0])
@@ -23,50 +21,53 @@ def alone(symbol, ticks):
     return fit.result.model_dump(mode="json")
 
 
-def assert_goes_on(client, *export_flags):
+def assert_goes_on(client, release, *export_flags):
     assert client.expect("streamfit/rejected")["reason"].startswith("tick 2 of 2")
-    assert_retained(client, "before")
+    assert_retained(client, release, "before")
     # These symbols have had no tick since the release stored them.
     for topic, symbol, ticks in UNTOUCHED:
         wanted = alone(symbol, ticks)
         assert wanted["forecast_21"] and wanted["vol_low"]
         client.expect(f"streamfit/results/{topic}/20", **lasting(wanted))
     exported = streamfit("export", *export_flags).stdout.splitlines()
-    assert exported == recorded("published.json")["export"]
+    assert exported == release.json("published")["export"]
     client.publish_all(history.LATER)
-    assert_retained(client, "after")
+    assert_retained(client, release, "after")
 
 
-def test_a_state_directory(daemon, mosquitto, peer):
+@each_release
+def test_a_state_directory(release, daemon, mosquitto, peer):
     service = daemon(mosquitto, windows=history.WINDOWS, config=history.CONFIG)
-    with tarfile.open(FOLDER / "state.tar.xz") as archive:
-        archive.extractall(service.state.parent, filter="data")
+    release.unpack_state(service)
     client = peer(mosquitto)
     service.start()
     client.publish(*history.IN_LOG)
-    assert_goes_on(client, "--state-dir", service.state)
+    assert_goes_on(client, release, "--state-dir", service.state)
 
 
-def test_a_clusters_records(daemon, managed, mosquitto, peer):
+@each_release
+def test_a_clusters_records(release, daemon, managed, mosquitto, peer):
     jetstream, client = managed(JetStream, 1).start(), peer(mosquitto)
-    asyncio.run(restore(jetstream.url, recorded("cluster.json")))
+    asyncio.run(restore(jetstream.url, release.json("cluster")))
     Cluster(jetstream, mosquitto, daemon).start(
         1, jobs=3, partitions=2, windows=history.WINDOWS, config=history.CONFIG
     )
-    assert_goes_on(client, "--cluster", jetstream.url)
+    assert_goes_on(client, release, "--cluster", jetstream.url)
 
 
-def test_a_pickled_fit():
-    fit, wanted = pickle.loads((FOLDER / "fit.pickle").read_bytes()), recorded("fit.json")
+@each_release
+def test_a_pickled_fit(release):
+    fit, wanted = release.pickled("fit"), release.json("fit")
     assert lasting(wanted["before"]).items() <= fit.result.model_dump(mode="json").items()
     result = fit.update("1990-01-31T16:00Z", 27, 25, 26, 26)
     assert lasting(wanted["after"]).items() <= result.model_dump(mode="json").items()
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_pickled_result():
-    result = pickle.loads((FOLDER / "result.pickle").read_bytes())
+@each_release
+def test_a_pickled_result(release):
+    result = release.pickled("result")
     fields = result.model_dump(mode="json")
-    assert recorded("fit.json")["before"].items() <= fields.items()
+    assert release.json("fit")["before"].items() <= fields.items()
     assert list(fields) == list(Result.model_fields)
     assert all(result[name] == getattr(result, name) for name in fields)
