@@ -20,7 +20,7 @@ from pathlib import Path
 
 from benchmarks.frame_cost import peak_megabytes
 from benchmarks.report import Row, agree, duration
-from streamfit.engine.trading_days import TradingDays
+from streamfit.engine.days.trading_days import TradingDays
 from streamfit.ingest.files import ReadOptions, Rules, read_files
 
 SYMBOLS = 500

@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 from benchmarks.history import by_symbol
 from streamfit.engine.bar import Bar
-from streamfit.engine.replay import FLAWS, columns
+from streamfit.engine.series.result_columns import FLAWS, columns
+from streamfit.engine.series.tail import Tail
 from streamfit.engine.spec import Spec
-from streamfit.engine.tail import Tail
 
 SPEC = Spec((20,))
 TRIALS = 40

@@ -10,7 +10,7 @@ from arch import arch_model
 
 from benchmarks.history import by_symbol
 from streamfit.engine.bar import Bar
-from streamfit.engine.replay import columns
+from streamfit.engine.series.result_columns import columns
 from streamfit.engine.spec import Spec
 
 HORIZONS = (1, 5, 21)

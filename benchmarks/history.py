@@ -7,7 +7,7 @@ from itertools import count, pairwise
 from typing import Any
 
 from streamfit.engine.bar import Bar
-from streamfit.engine.splits import in_newest_unit
+from streamfit.engine.series.splits import in_newest_unit
 from tests.support.bars import STOCKS, real
 
 PRICES = ("open", "high", "low", "close")

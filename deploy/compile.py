@@ -17,8 +17,9 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 MODULES = [
     *(f"streamfit/model/{name}.py" for name in ("forecast", "funnel", "line", "path", "prices")),
     *(f"streamfit/model/{name}.py" for name in ("rank", "scale", "volatility", "walk", "window")),
-    *(f"streamfit/engine/{name}.py" for name in ("bar", "ledger", "replay", "row", "screening")),
-    *(f"streamfit/engine/{name}.py" for name in ("series", "tail", "tick")),
+    *(f"streamfit/engine/{name}.py" for name in ("bar", "tick")),
+    *(f"streamfit/engine/series/{name}.py" for name in ("figures", "flaw_finder", "ledger")),
+    *(f"streamfit/engine/series/{name}.py" for name in ("result_columns", "series", "tail")),
 ]
 
 # Fused multiply-adds would round differently from Python. With semantic interposition, no call

@@ -5,9 +5,9 @@ The names here are the whole public library. Every submodule is private.
 
 from importlib.metadata import version as _version
 
+from streamfit.batch_fit import fit
 from streamfit.engine.result import Result
 from streamfit.errors import BadTick
-from streamfit.frames import fit
 from streamfit.model.solve import Solution, solve
 from streamfit.rolling import RollingFit
 

@@ -8,12 +8,14 @@ from numbers import Integral, Real
 from typing import Any, SupportsFloat
 
 from streamfit.engine.bar import Bar
-from streamfit.engine.calendars import ALWAYS_OPEN, calendar_name
-from streamfit.engine.ledger import MemoryLedger
+from streamfit.engine.days.calendars import ALWAYS_OPEN, calendar_name
+from streamfit.engine.days.times import read_moment
+from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.result import Result
-from streamfit.engine.series import Series
+from streamfit.engine.series.ledger import MemoryLedger
+from streamfit.engine.series.series import Series
+from streamfit.engine.series.splits import WaitingSplit
 from streamfit.engine.spec import Spec
-from streamfit.engine.splits import WaitingSplit
 from streamfit.engine.tick import (
     MAX_WINDOW,
     Change,
@@ -22,8 +24,6 @@ from streamfit.engine.tick import (
     checked_split,
     checked_tick,
 )
-from streamfit.engine.times import read_moment
-from streamfit.engine.trading_days import TradingDays
 from streamfit.errors import BadTick, quoted
 from streamfit.model.scale import SCALES
 

@@ -110,7 +110,7 @@ def test_an_empty_frame_gives_an_empty_one():
 def test_the_library_imports_neither_pandas_nor_any_io():
     code = "import sys, streamfit; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "streamfit.frames" in loaded
+    assert "streamfit.batch_fit" in loaded
     assert not loaded & {"pandas", "numpy", "sqlite3", "aiomqtt", "aiohttp"}
 
 

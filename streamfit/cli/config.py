@@ -4,7 +4,7 @@ import click
 import tomli_w
 
 from streamfit.cli.flags.settings import EVERY, with_settings
-from streamfit.engine.alerts import level_warnings
+from streamfit.engine.alerts.rule import level_warnings
 from streamfit.pipeline.notices.receivers import receivers
 from streamfit.settings import Settings
 

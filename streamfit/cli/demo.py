@@ -17,21 +17,21 @@ import click
 import structlog
 from structlog.typing import EventDict
 
+from streamfit.cli.display.columns import Order
+from streamfit.cli.display.live_table import UNUSUAL, LiveTable
+from streamfit.cli.display.received import Received
 from streamfit.cli.flags.files import load_bars
 from streamfit.cli.flags.settings import FITTING, positive, with_settings
-from streamfit.cli.output.columns import Order
-from streamfit.cli.output.live_table import UNUSUAL, LiveTable
-from streamfit.cli.output.received import Received
 from streamfit.cli.run import dashboard
 from streamfit.daemon.lifecycle import open_daemon
 from streamfit.engine.bar import Bar
-from streamfit.feed import backfill
-from streamfit.feed.tick_messages import message
 from streamfit.ingest.files import ReadOptions
 from streamfit.mqtt.connection import connect
 from streamfit.pipeline.live_state import LiveState
 from streamfit.runtime import logs
 from streamfit.runtime.signals import stop_on_signals, unless_stopped
+from streamfit.sending import sender
+from streamfit.sending.tick_messages import message
 from streamfit.settings import Settings
 
 _CREDIT = "Real daily bars from Quandl WIKI Prices (public domain)."
@@ -139,7 +139,7 @@ async def _replay(settings: Settings, live: LiveState, once: bool, rate: float) 
         return all((each, size, day) in results for each in fitted for size in settings.windows)
 
     await live.serving()
-    await backfill.store(settings, earlier)
+    await sender.store(settings, earlier)
     async with connect(settings, "demo-feed") as feed, connect(settings, "demo-screen") as screen:
         await received.subscribe(screen)
         with table.showing():

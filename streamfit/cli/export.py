@@ -7,16 +7,16 @@ from itertools import chain, islice
 
 import click
 
+from streamfit.cli.display.formats import csv_rows
+from streamfit.cli.display.progress import progress
 from streamfit.cli.flags.settings import with_settings
-from streamfit.cli.output.formats import csv_rows
-from streamfit.cli.output.progress import progress
 from streamfit.daemon.state_dir import open_for_reading
 from streamfit.daemon.store import Store, stored_bars
 from streamfit.engine.bar import Bar
-from streamfit.engine.splits import WaitingSplit
+from streamfit.engine.series.splits import WaitingSplit
 from streamfit.engine.tick import Split, checked_symbol
 from streamfit.errors import StreamfitError
-from streamfit.ingest.files.values.formula_escaping import as_text
+from streamfit.formula_escaping import as_text
 from streamfit.settings import Settings
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import click
 
+from streamfit.cli.display.file_flaws import FileFlaws
+from streamfit.cli.display.progress import progress
+from streamfit.cli.display.result_rows import write_results
 from streamfit.cli.flags.files import file_options, load_bars
 from streamfit.cli.flags.settings import FITTING, with_settings
-from streamfit.cli.output.file_flaws import FileFlaws
-from streamfit.cli.output.progress import progress
-from streamfit.cli.output.result_rows import write_results
 from streamfit.ingest.files import ReadOptions
 from streamfit.settings import Settings
 
@@ -57,7 +57,7 @@ def fit(
     """
     bars = load_bars(file, reading, settings)
     if plot is not None and bars:
-        from streamfit.cli.output.plot import draw
+        from streamfit.cli.display.plot import draw
 
         draw(plot, bars, settings)
     if all(len(each) < 2 for each in bars.values()):

@@ -8,9 +8,9 @@ from datetime import date, datetime
 
 import click
 
+from streamfit.cli.display import formats
 from streamfit.cli.export import stored
 from streamfit.cli.flags.settings import CONNECTING, with_settings
-from streamfit.cli.output import formats
 from streamfit.engine.bar import Bar
 from streamfit.engine.result import Result
 from streamfit.engine.tick import (
@@ -22,9 +22,9 @@ from streamfit.engine.tick import (
     checked_tick,
 )
 from streamfit.errors import StreamfitError, quoted
-from streamfit.feed import backfill, recipient
-from streamfit.feed.tick_messages import AnyTick
 from streamfit.mqtt.connection import connect
+from streamfit.sending import recipient, sender
+from streamfit.sending.tick_messages import AnyTick
 from streamfit.settings import Settings
 
 _ROUNDS = 5
@@ -120,7 +120,7 @@ def _change(
 
 
 def _store(settings: Settings, symbol: str, ticks: Sequence[AnyTick]) -> None:
-    report = asyncio.run(backfill.store(settings, {symbol: ticks}))
+    report = asyncio.run(sender.store(settings, {symbol: ticks}))
     report.check()
     if report.stored < report.total:
         raise StreamfitError(report.summary())

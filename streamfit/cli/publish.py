@@ -6,13 +6,13 @@ from operator import attrgetter
 
 import click
 
+from streamfit.cli.display.progress import progress
 from streamfit.cli.flags.files import file_options, load
 from streamfit.cli.flags.settings import CONNECTING, positive, with_settings
-from streamfit.cli.output.progress import progress
 from streamfit.errors import StreamfitError
-from streamfit.feed import backfill, recipient
-from streamfit.feed.tick_messages import AnyTick
 from streamfit.ingest.files import Reading, ReadOptions
+from streamfit.sending import recipient, sender
+from streamfit.sending.tick_messages import AnyTick
 from streamfit.settings import Settings
 
 
@@ -27,10 +27,10 @@ from streamfit.settings import Settings
 @click.option(
     "--timeout",
     type=float,
-    default=backfill.TIMEOUT,
+    default=sender.TIMEOUT,
     callback=positive,
     metavar="SECONDS",
-    help=f"Give up once the daemon has been silent this long. [default: {backfill.TIMEOUT:g}]",
+    help=f"Give up once the daemon has been silent this long. [default: {sender.TIMEOUT:g}]",
 )
 @with_settings(*CONNECTING, "scale", "timezone", "calendar", "day_starts")
 @file_options
@@ -55,7 +55,7 @@ def publish(
     read = load(file, reading, daemon.reading(settings))
     ticks = _ticks(read)
     with progress("Publishing", sum(map(len, ticks.values()))) as advance:
-        report = asyncio.run(backfill.store(settings, ticks, advance, rate=rate, timeout=timeout))
+        report = asyncio.run(sender.store(settings, ticks, advance, rate=rate, timeout=timeout))
     click.echo(report.summary(), err=True)
     report.check()
     if wrong_scale := sum(row.kind == "nonpositive" for row in read.skipped):

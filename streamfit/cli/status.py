@@ -11,9 +11,9 @@ from typing import Any
 import click
 from pydantic import ValidationError
 
+from streamfit.cli.display.formats import printable
 from streamfit.cli.flags.settings import CONNECTING, with_settings
-from streamfit.cli.output.formats import printable
-from streamfit.engine.flaws import explain
+from streamfit.engine.cures import explain
 from streamfit.engine.result import Result
 from streamfit.mqtt.connection import connect
 from streamfit.mqtt.errors import Refused

@@ -7,10 +7,10 @@ from secrets import token_hex
 
 import click
 
+from streamfit.cli.display.columns import SORTS, Order
+from streamfit.cli.display.live_table import LiveTable
+from streamfit.cli.display.received import Received
 from streamfit.cli.flags.settings import CONNECTING, with_settings
-from streamfit.cli.output.columns import SORTS, Order
-from streamfit.cli.output.live_table import LiveTable
-from streamfit.cli.output.received import Received
 from streamfit.mqtt.connection import connect
 from streamfit.mqtt.errors import BrokerError
 from streamfit.runtime.backoff import Backoff

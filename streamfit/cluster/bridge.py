@@ -58,7 +58,7 @@ class Bridge(Job):
         self.session = sessions.name(tick_filter)
         self._earlier = sessions.filters[: sessions.filters.index(tick_filter)]
         self._decoder = Decoder(
-            settings.feeds, settings.topics, settings.limits, settings.for_symbol
+            settings.subscriptions, settings.topics, settings.limits, settings.for_symbol
         )
         self._catch_up = CatchUp()
         self._began = time.time()

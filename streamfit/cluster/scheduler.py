@@ -24,7 +24,7 @@ class Scheduler:
         self._node = node
         self._bridges: dict[str, Callable[[], Job]] = {
             bridge_name(feed.filter): partial(Bridge, node, feed.filter)
-            for feed in node.settings.feeds
+            for feed in node.settings.subscriptions
         }
         self._workers: dict[str, Callable[[], Job]] = {
             worker_name(partition): partial(Worker, node, partition)

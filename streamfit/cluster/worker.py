@@ -189,13 +189,13 @@ class Worker(Job):
             await asyncio.sleep(0)
 
     async def _deliver(self, outlet: Connection) -> None:
-        node, outcome = self._node, self._processor.take()
-        writes = self._ledger.take_writes(outcome.summaries)
+        node, processed = self._node, self._processor.take()
+        writes = self._ledger.take_writes(processed.summaries)
         if node.notices_wanted:
-            writes += notice_writes(node.storage.names, outcome.notices)
-        await self._commit(writes, outcome.publications)
-        outcome.report(node.metrics)
-        outlet.send(outcome.publications)
+            writes += notice_writes(node.storage.names, processed.notices)
+        await self._commit(writes, processed.publications)
+        processed.report(node.metrics)
+        outlet.send(processed.publications)
         await outlet.flush()
         now = time.time()
         for received in self._arrivals:

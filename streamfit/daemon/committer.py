@@ -30,7 +30,7 @@ from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.metrics import Metrics
 from streamfit.pipeline.notices import Notifier
 from streamfit.pipeline.outbox import still_owed
-from streamfit.pipeline.processor import Outcome, Processor
+from streamfit.pipeline.processor import Processed, Processor
 from streamfit.settings import Settings
 
 _SUMMARIES_AT_ONCE = 250
@@ -98,34 +98,34 @@ class Committer:
             or self._notes() != self._stored_notes
         )
 
-    async def commit(self, batch: Batch) -> Outcome:
+    async def commit(self, batch: Batch) -> Processed:
         """Steps 1 and 2. On `sqlite3.Error` it may be tried again."""
         self._receipts += self.sequencer.take_receipts()
         try:
-            outcome = await self._apply(batch)
-            if batch.placed or outcome.publications or outcome.summaries or self.untidy:
-                await self._write(outcome)
+            processed = await self._apply(batch)
+            if batch.placed or processed.publications or processed.summaries or self.untidy:
+                await self._write(processed)
         except sqlite3.Error:
             self._store.rollback()
             self._processor = Processor(self._applied, self._store, self._live.summaries)
             raise
-        return outcome
+        return processed
 
     async def deliver(
-        self, batch: Batch, outcome: Outcome, inlet: Connection, outlet: Connection
+        self, batch: Batch, processed: Processed, inlet: Connection, outlet: Connection
     ) -> None:
         """Steps 3 and 4."""
         inlet.acknowledge([delivery for delivery, _ in batch.placed])
-        if outcome.publications:
+        if processed.publications:
             arrivals = [delivery.received for delivery, message in batch.placed if message]
-            outlet.send(outcome.publications, partial(self._confirm, self._outbox_end, arrivals))
-        async for some in _slices(outcome.summaries.items(), _SUMMARIES_AT_ONCE):
+            outlet.send(processed.publications, partial(self._confirm, self._outbox_end, arrivals))
+        async for some in _slices(processed.summaries.items(), _SUMMARIES_AT_ONCE):
             self._live.update(dict(some))
-        outcome.report(self._metrics)
+        processed.report(self._metrics)
 
     async def subscribe(self, inlet: Connection) -> None:
         """A persistent session would go on queueing for a filter that has left the settings."""
-        filters = [feed.filter for feed in self.settings.feeds]
+        filters = [each.filter for each in self.settings.subscriptions]
         await inlet.subscribe(filters)
         if dropped := set(json.loads(self._filters)) - set(filters):
             await inlet.unsubscribe(sorted(dropped))
@@ -138,7 +138,7 @@ class Committer:
         owed = await still_owed(owed, self._live.summaries, self.settings.topics, outlet)
         outlet.send(owed, partial(self._confirm, self._outbox_end, []))
 
-    async def _apply(self, batch: Batch) -> Outcome:
+    async def _apply(self, batch: Batch) -> Processed:
         processor, repeats = self._processor, 0
         if self._applied is not self.settings:
             self._applied = self.settings
@@ -162,11 +162,11 @@ class Committer:
         while (due := processor.due_at) is not None and due <= now:
             await asyncio.sleep(0)
             processor.publish_due(now)
-        outcome = processor.take()
-        outcome.passed_over += repeats
-        return outcome
+        processed = processor.take()
+        processed.passed_over += repeats
+        return processed
 
-    async def _write(self, outcome: Outcome) -> None:
+    async def _write(self, processed: Processed) -> None:
         # The notes are read with `confirmed`, so what leaves the outbox undelivered is in them.
         store, confirmed, notes = self._store, self._confirmed, self._notes()
         store.write_bars()
@@ -174,14 +174,14 @@ class Committer:
         store.put_note("sequencer", self.sequencer.state())
         for name, value in notes.items() - self._stored_notes.items():
             store.put_note(name, value)
-        for key, value in self._notices.prepare(outcome.notices).items():
+        for key, value in self._notices.prepare(processed.notices).items():
             store.put_note(_NOTICES + key, value)
-        async for some in _slices(outcome.summaries.items(), _SUMMARIES_AT_ONCE):
+        async for some in _slices(processed.summaries.items(), _SUMMARIES_AT_ONCE):
             store.put_summaries(dict(some))
         if confirmed > self._trimmed:
             store.trim_outbox(confirmed)
         outbox_end = self._outbox_end
-        async for publications in _slices(outcome.publications, _PUBLICATIONS_AT_ONCE):
+        async for publications in _slices(processed.publications, _PUBLICATIONS_AT_ONCE):
             outbox_end += 1
             store.add_to_outbox(outbox_end, publications)
         await asyncio.get_running_loop().run_in_executor(self._disk, store.commit)

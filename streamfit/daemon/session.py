@@ -150,14 +150,14 @@ class Session:
         """Keep trying while the store fails. Nothing is acknowledged meanwhile."""
         while True:
             try:
-                outcome = await self._committer.commit(batch)
+                processed = await self._committer.commit(batch)
                 break
             except sqlite3.Error as error:
                 full = f"cannot write to the store: {error}; is the disk full?"
                 await self._stall(self._files.problem() or full)
         while problem := self._files.problem():
             await self._stall(problem)
-        await self._committer.deliver(batch, outcome, self._inlet, self._outlet)
+        await self._committer.deliver(batch, processed, self._inlet, self._outlet)
         if self._stalled and self._subscribed:
             self._announcer.online(self._outlet)
         self._stalled = None

@@ -8,8 +8,8 @@ from typing import Any
 
 from streamfit.daemon.state_dir import open_for_reading
 from streamfit.engine.bar import Bar
-from streamfit.engine.summary import Summary
-from streamfit.engine.times import iso_day
+from streamfit.engine.days.times import iso_day
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.mqtt.redelivery import RECEIPTS_KEPT, Receipt
 from streamfit.pipeline.outbox import pack, unpack
 from streamfit.topics import Publication
@@ -65,11 +65,11 @@ class Store:
     def nonpositive_symbols(self) -> list[str]:
         return [row[0] for row in self._run("SELECT DISTINCT symbol FROM bars WHERE low <= 0")]
 
-    def summaries(self) -> dict[str, Summary]:
+    def summaries(self) -> dict[str, SymbolSummary]:
         rows = self._database.execute("SELECT symbol, summary FROM summaries")
-        return {symbol: Summary.decode(stored) for symbol, stored in rows}
+        return {symbol: SymbolSummary.decode(stored) for symbol, stored in rows}
 
-    def put_summaries(self, summaries: Mapping[str, Summary | None]) -> None:
+    def put_summaries(self, summaries: Mapping[str, SymbolSummary | None]) -> None:
         self._database.executemany(
             "INSERT INTO summaries VALUES (?, ?) "
             "ON CONFLICT (symbol) DO UPDATE SET summary = excluded.summary",

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from hashlib import blake2b
 
-from streamfit.engine.alerts import Alert, Rule, names_flaw
-from streamfit.engine.ledger import Ledger
-from streamfit.engine.output import Output, Transition
+from streamfit.engine.alerts.rule import Alert, Rule, names_flaw
+from streamfit.engine.days.trading_days import TradingDays
+from streamfit.engine.effects import Effects, Transition
 from streamfit.engine.pace import Hold, Pace
 from streamfit.engine.result import Result
-from streamfit.engine.series import Series
+from streamfit.engine.series.ledger import Ledger
+from streamfit.engine.series.series import Series
 from streamfit.engine.spec import Spec
-from streamfit.engine.summary import Summary
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.engine.tick import Change
-from streamfit.engine.trading_days import TradingDays
 from streamfit.errors import BadTick
 from streamfit.topics import Publication, Topics
 
@@ -21,7 +21,7 @@ _REVISION = 2
 
 _TICKS_AT_ONCE = 200
 
-_NOTHING = Summary({}, {}, 0.0, "")
+_NOTHING = SymbolSummary({}, {}, 0.0, "")
 _to_json = Result.__pydantic_serializer__.to_json
 
 
@@ -31,7 +31,7 @@ class Engine:
     def __init__(
         self,
         ledger: Ledger,
-        summaries: Mapping[str, Summary],
+        summaries: Mapping[str, SymbolSummary],
         spec_of: Callable[[str], Spec],
         days_of: Callable[[str], TradingDays],
         rules: Sequence[Rule],
@@ -39,7 +39,7 @@ class Engine:
         pace: float | None = None,
     ) -> None:
         self.summaries = dict(summaries)
-        self.output = Output()
+        self.effects = Effects()
         """The owner takes this, and puts an empty one in its place."""
         self.pace = Pace(pace or 0.0)
         self._ledger = ledger
@@ -73,7 +73,7 @@ class Engine:
         if series.waiting is not waiting:
             known = {split[:2] for split in waiting}
             new = [each for each in series.waiting if each.ratio != 1 and each[:2] not in known]
-            self.output.waiting += [(symbol, split) for split in new]
+            self.effects.waiting += [(symbol, split) for split in new]
         if series.empty:
             self._forget(symbol, now)
         elif wrote or not (late or refusal):
@@ -111,7 +111,7 @@ class Engine:
                     alerts = {**summary.alerts, rule.name: alert}
                     self._keep(symbol, summary._replace(alerts=alerts))
                     self._publish_alert(symbol, rule.name, alert.payload)
-                    self.output.transitions.append(Transition(symbol, rule.name, now, rule, alert))
+                    self.effects.transitions.append(Transition(symbol, rule.name, now, rule, alert))
         return False
 
     def _load(self, symbol: str) -> Series:
@@ -156,22 +156,22 @@ class Engine:
     def _summarise(
         self, symbol: str, series: Series, seen: float, edited: float, now: float
     ) -> None:
-        held, output = self.summaries.get(symbol, _NOTHING), self.output
+        held, effects = self.summaries.get(symbol, _NOTHING), self.effects
         results, payloads = series.results(), {}
         for result in results:
             window = result.window
             payloads[window] = payload = _to_json(result)
-            output.publications.append(Publication(self._topics.result(symbol, window), payload))
+            effects.publications.append(Publication(self._topics.result(symbol, window), payload))
             if payload != held.results.get(window):
-                output.steps += result.steps
+                effects.steps += result.steps
         if results and (longest := results[-1]).flaw:
             before = held.results[max(held.results)] if held.results else b""
             if not names_flaw(before, longest):
-                output.flawed.append(longest)
+                effects.flawed.append(longest)
         alerts = self._judge(symbol, series, results, seen, edited, now) if self._rules else {}
         edit = None if edited == seen else edited
         basis, vols = self._basis(series.spec), series.previous_vols() if results else ()
-        summary = Summary(payloads, alerts, seen, basis, edit, False, series.waiting, vols)
+        summary = SymbolSummary(payloads, alerts, seen, basis, edit, False, series.waiting, vols)
         self._keep(symbol, summary)
         self._withdraw(symbol, held, summary, now)
         self.pace.fitted(symbol, now)
@@ -209,7 +209,7 @@ class Engine:
                 self._publish_alert(symbol, rule.name, alert.payload)
                 if alert.raised or (held and held.raised):
                     result, other = flawed or rule.watched(results), not rule.fits(held)
-                    self.output.transitions.append(
+                    self.effects.transitions.append(
                         Transition(symbol, rule.name, now, rule, alert, result, redefined=other)
                     )
         return alerts
@@ -218,27 +218,27 @@ class Engine:
         del self._series[symbol]
         self.pace.forget(symbol)
         if held := self.summaries.pop(symbol, None):
-            self.output.summaries[symbol] = None
+            self.effects.summaries[symbol] = None
             self._withdraw(symbol, held, _NOTHING, now)
 
-    def _withdraw(self, symbol: str, old: Summary, new: Summary, now: float) -> None:
+    def _withdraw(self, symbol: str, old: SymbolSummary, new: SymbolSummary, now: float) -> None:
         """Clear each topic that has gone."""
         for window in old.results:
             if window not in new.results:
                 topic = self._topics.result(symbol, window)
-                self.output.publications.append(Publication(topic, b""))
+                self.effects.publications.append(Publication(topic, b""))
         for name, alert in old.alerts.items():
             if name not in new.alerts:
                 self._publish_alert(symbol, name, b"")
                 if alert.raised:
                     gone = Transition(symbol, name, now, forgotten=new is _NOTHING)
-                    self.output.transitions.append(gone)
+                    self.effects.transitions.append(gone)
 
     def _publish_alert(self, symbol: str, name: str, payload: bytes) -> None:
-        self.output.publications.append(Publication(self._topics.alert(symbol, name), payload))
+        self.effects.publications.append(Publication(self._topics.alert(symbol, name), payload))
 
-    def _keep(self, symbol: str, summary: Summary) -> None:
-        self.summaries[symbol] = self.output.summaries[symbol] = summary
+    def _keep(self, symbol: str, summary: SymbolSummary) -> None:
+        self.summaries[symbol] = self.effects.summaries[symbol] = summary
 
     def _basis(self, spec: Spec) -> str:
         if spec not in self._bases:

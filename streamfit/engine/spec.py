@@ -1,8 +1,13 @@
 """The settings that decide one symbol's results."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from streamfit.engine.tick import ScaleName
+from pydantic import Field
+
+from streamfit.engine.tick import MAX_WINDOW, ScaleName
+from streamfit.setting_types import Count
+
+WindowSize = Annotated[Count, Field(le=MAX_WINDOW)]
 
 _BEFORE_WINDOW = 255
 """A window's oldest bar is judged along with the one before, by the forecasts made for them."""

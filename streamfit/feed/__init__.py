@@ -1,1 +1,1 @@
-"""Sending bars to the broker as ticks."""
+"""Live feeds: keeping a vendor's bars and trades flowing to the broker."""

@@ -133,7 +133,7 @@ class Forwarder:
                 hear = self._hear_status if delivery.topic == topics.status else self._hear_refusal
                 hear(delivery.payload)
             # The connection logs any other refusal.
-            if link.outgoing.last_refusal == "not authorized":
+            if link.publish_queue.last_refusal == "not authorized":
                 raise StreamfitError("the broker forbids our topic; check this user's access list")
             if self._state is not None:
                 for message in backlog.take(1 if self._hang_ups else _IN_FLIGHT):

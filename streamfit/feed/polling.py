@@ -14,9 +14,9 @@ from streamfit.engine.bar import Bar
 from streamfit.errors import StreamfitError
 from streamfit.feed.backlog import Backlog
 from streamfit.feed.source import Outage
-from streamfit.feed.tick_messages import message
 from streamfit.runtime.backoff import Backoff
 from streamfit.runtime.logs import log
+from streamfit.sending.tick_messages import message
 from streamfit.topics import Topics
 
 _BARS_AT_ONCE = 500

@@ -24,7 +24,7 @@ from streamfit.mqtt.errors import (
     subscribe_error,
 )
 from streamfit.mqtt.inbox import Delivery, Inbox
-from streamfit.mqtt.outgoing import FAILURE, Outgoing
+from streamfit.mqtt.publish_queue import FAILURE, PublishQueue
 from streamfit.mqtt.tls import client_context
 from streamfit.mqtt.transport import Transport
 from streamfit.mqtt.undelivered import Undelivered
@@ -107,19 +107,19 @@ class Connection:
         self._paho = paho = self._client._client
         paho.on_connect = self._on_connect
         paho.on_disconnect = self._on_disconnect
-        self.outgoing = Outgoing(lambda each: self._transport.publish(each), undelivered)
+        self.publish_queue = PublishQueue(lambda each: self._transport.publish(each), undelivered)
         self._transport: Transport = Transport(
-            paho, self.inbox.put, self.outgoing.confirm, self._on_read, self._on_error
+            paho, self.inbox.put, self.publish_queue.confirm, self._on_read, self._on_error
         )
 
     @property
     def unconfirmed(self) -> int:
-        return self.outgoing.unconfirmed
+        return self.publish_queue.unconfirmed
 
     @property
     def denied(self) -> int:
         """Publications that the broker refused, or that were over its packet limit."""
-        return self.outgoing.denied
+        return self.publish_queue.denied
 
     async def open(self) -> None:
         try:
@@ -137,7 +137,7 @@ class Connection:
     async def close(self) -> None:
         """Say goodbye if the link is sound, so that the broker drops the will."""
         if self.error is None and self._paho.is_connected():
-            self.outgoing.window = 0
+            self.publish_queue.window = 0
             with suppress(aiomqtt.MqttError, TimeoutError):
                 await asyncio.wait_for(self._client.__aexit__(None, None, None), 2)
         self.fail(BrokerError(f"the connection to {self.url} was closed"))
@@ -153,7 +153,7 @@ class Connection:
     def fail(self, error: BrokerError) -> None:
         self._set_reading(False)
         self.error = self.error or error
-        self.outgoing.window = 0
+        self.publish_queue.window = 0
         self._ended.set()
         self.activity.set()
 
@@ -216,7 +216,7 @@ class Connection:
             self.fail(lacks(self.url, "QoS 1"))
         if not self.retain_available and any(each.retain for each in publications):
             self.fail(lacks(self.url, "retained messages"))
-        self.outgoing.add(publications, then)
+        self.publish_queue.add(publications, then)
 
     async def flush(self, leaving: int = 0) -> None:
         """Wait until no more than `leaving` publications are unconfirmed."""
@@ -243,7 +243,7 @@ class Connection:
             self._transport.set_reading(reading)
 
     def _on_read(self) -> None:
-        self.outgoing.pump()
+        self.publish_queue.pump()
         self.activity.set()
 
     def _on_error(self, error: Exception) -> None:
@@ -257,18 +257,18 @@ class Connection:
         self.session_present = flags.session_present
         if self._persistent and told.get("SessionExpiryInterval", _NEVER_EXPIRES) < _NEVER_EXPIRES:
             self.session_expiry = told["SessionExpiryInterval"]
-        self.max_packet = self.outgoing.max_packet = told.get("MaximumPacketSize")
+        self.max_packet = self.publish_queue.max_packet = told.get("MaximumPacketSize")
         self.max_qos = told.get("MaximumQoS", 1)
         self.retain_available = bool(told.get("RetainAvailable", True))
         self.wildcards_available = bool(told.get("WildcardSubscriptionAvailable", True))
-        self.outgoing.window = min(_IN_FLIGHT, told.get("ReceiveMaximum", _IN_FLIGHT))
+        self.publish_queue.window = min(_IN_FLIGHT, told.get("ReceiveMaximum", _IN_FLIGHT))
         self._client._on_connect(*arguments)
 
     def _on_disconnect(self, *arguments: Any) -> None:
         self._client._on_disconnect(*arguments)
         code = arguments[3]
-        if self.error is None and self.outgoing.window and code.value not in _NOT_A_HANG_UP:
-            self.undelivered.hung_up(self.outgoing.in_flight)
+        if self.error is None and self.publish_queue.window and code.value not in _NOT_A_HANG_UP:
+            self.undelivered.hung_up(self.publish_queue.in_flight)
         reason = self._complaints.last or str(code).lower()
         reason = reason.replace("unspecified error", "closed by the other side")
         self.fail(BrokerError(f"lost the connection to {self.url}: {reason}"))

@@ -33,7 +33,7 @@ async def _retry(settings: Settings, client_id: str, outlet: Connection) -> None
         if not before or len(undelivered) < before:
             backoff.reset()
         if undelivered.held:
-            outlet.outgoing.retry(_AT_ONCE)
+            outlet.publish_queue.retry(_AT_ONCE)
             with suppress(BrokerError):
                 await _try_set_aside(settings, client_id, outlet)
 

@@ -3,16 +3,16 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 
-from streamfit.engine.alerts import Rule
+from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.bar import Bar
-from streamfit.engine.summary import Summary
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.errors import quoted
 from streamfit.runtime.logs import Throttle
 
 History = Callable[[str], Awaitable[list[Bar]]]
 """All of a symbol's stored bars, oldest first. It never blocks the event loop."""
 
-Listener = Callable[[Mapping[str, Summary | None]], None]
+Listener = Callable[[Mapping[str, SymbolSummary | None]], None]
 
 _case_log = Throttle()
 
@@ -20,7 +20,7 @@ _case_log = Throttle()
 class LiveState:
     """Holds only what has been committed."""
 
-    def __init__(self, summaries: Mapping[str, Summary], history: History) -> None:
+    def __init__(self, summaries: Mapping[str, SymbolSummary], history: History) -> None:
         self.summaries = dict(summaries)
         self.history = history
         self.problem: str | None = "not yet connected to the broker"
@@ -31,7 +31,7 @@ class LiveState:
         """The alert rules, once a reload has replaced those of the settings."""
         self._by_lower_case = {symbol.lower(): symbol for symbol in summaries}
 
-    def update(self, changed: Mapping[str, Summary | None]) -> None:
+    def update(self, changed: Mapping[str, SymbolSummary | None]) -> None:
         for symbol, summary in changed.items():
             if summary is None:
                 self.summaries.pop(symbol, None)

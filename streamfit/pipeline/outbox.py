@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from streamfit.engine.summary import Summary
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.mqtt.connection import Connection
 from streamfit.topics import Publication, Topics
 
@@ -27,7 +27,7 @@ def unpack(stored: bytes) -> list[Publication]:
 
 async def still_owed(
     outbox: Sequence[Publication],
-    summaries: Mapping[str, Summary],
+    summaries: Mapping[str, SymbolSummary],
     topics: Topics,
     outlet: Connection,
 ) -> list[Publication]:

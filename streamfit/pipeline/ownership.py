@@ -48,7 +48,7 @@ class Ownership:
         """Called when the status topic says `offline` while the feed is held."""
         self._settings = settings
         self._topic = settings.topics.status
-        self._wants = [settings.session_id, *(feed.filter for feed in settings.feeds)]
+        self._wants = [settings.session_id, *(each.filter for each in settings.subscriptions)]
         self._own: Said = {"state": "offline", "daemon": self.daemon}
         self._heard: list[Said] = []
         self._hang_ups = 0

@@ -4,22 +4,22 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from time import perf_counter
 
-from streamfit.engine.alerts import Rule
+from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.engine import Engine
-from streamfit.engine.ledger import Ledger
-from streamfit.engine.summary import Summary
+from streamfit.engine.series.ledger import Ledger
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.engine.tick import Deletion
 from streamfit.errors import BadTick, quoted
 from streamfit.ingest.messages.decoder import Decoded, Decoder
 from streamfit.mqtt.inbox import Message
 from streamfit.pipeline import status
 from streamfit.pipeline.confirmations import Confirmations, token
-from streamfit.pipeline.outcome import Outcome
+from streamfit.pipeline.processed import Processed
 from streamfit.runtime.logs import Throttle
 from streamfit.settings import Settings
 from streamfit.topics import Publication
 
-__all__ = ["Outcome", "Processor", "log_warnings"]
+__all__ = ["Processed", "Processor", "log_warnings"]
 
 _SLICE = 0.004
 """Seconds of work after which the event loop should get a turn."""
@@ -43,14 +43,16 @@ class Processor:
     """If an outcome cannot be committed, throw the processor away and make another."""
 
     def __init__(
-        self, settings: Settings, ledger: Ledger, summaries: Mapping[str, Summary]
+        self, settings: Settings, ledger: Ledger, summaries: Mapping[str, SymbolSummary]
     ) -> None:
         self.elsewhere = 0
         """Symbols that other processors hold. They count against the limit."""
         self._settings = settings
         self._topics = topics = settings.topics
         self._max_symbols = settings.limits.symbols
-        self._decoder = Decoder(settings.feeds, topics, settings.limits, settings.for_symbol)
+        self._decoder = Decoder(
+            settings.subscriptions, topics, settings.limits, settings.for_symbol
+        )
         self._engine = Engine(
             ledger,
             summaries,
@@ -61,13 +63,13 @@ class Processor:
             settings.pace,
         )
         self._confirmations = Confirmations()
-        self._engine.output = self._outcome = Outcome()
+        self._engine.effects = self._processed = Processed()
         self._slice_began: float | None = None
 
     @property
     def changed(self) -> int:
         """The summaries that the next outcome has so far."""
-        return len(self._outcome.summaries)
+        return len(self._processed.summaries)
 
     @property
     def due_at(self) -> float | None:
@@ -99,7 +101,7 @@ class Processor:
             self._refresh(symbol, now)
         else:
             summary = engine.summaries[symbol]
-            self._outcome.publications += summary.result_publications(symbol, self._topics)
+            self._processed.publications += summary.result_publications(symbol, self._topics)
 
     def set_rules(self, rules: Sequence[Rule]) -> None:
         """Each symbol is judged by these at its next tick, or when it is republished."""
@@ -123,21 +125,21 @@ class Processor:
     def check_silence(self, now: float, most: int | None = None) -> bool:
         """Raise what is silent or stale. Stop after `most` alerts, and say if there are more."""
         more = self._engine.check_silence(now, most)
-        self._outcome.word_notices()
+        self._processed.word_notices()
         return more
 
-    def take(self) -> Outcome:
+    def take(self) -> Processed:
         """The outcome of everything since the last call."""
-        outcome = self._outcome
+        processed = self._processed
         if self._confirmations:
-            outcome.publications.append(self._confirmations.take(status.online(self._settings)))
-        self._engine.output = self._outcome = Outcome()
+            processed.publications.append(self._confirmations.take(status.online(self._settings)))
+        self._engine.effects = self._processed = Processed()
         self._slice_began = None
-        return outcome
+        return processed
 
     def _refresh(self, symbol: str, now: float) -> None:
         self._engine.refresh(symbol, now)
-        self._outcome.word_notices()
+        self._processed.word_notices()
 
     def _paused(self, work: Iterator[None]) -> Iterator[None]:
         """Of the work's pauses, those that end a slice. A slice may span many small messages."""
@@ -158,7 +160,7 @@ class Processor:
         if decoded.warnings:
             log_warnings(message.topic, decoded)
         if not decoded.changes and not refusals:
-            self._outcome.passed_over += 1
+            self._processed.passed_over += 1
         for symbol, changes in decoded.changes.items():
             try:
                 if symbol not in engine.summaries:
@@ -170,10 +172,10 @@ class Processor:
                     engine.refresh(symbol, now)
             except BadTick as refusal:
                 refusals.append(refusal)
-            self._outcome.word_notices()
+            self._processed.word_notices()
             yield
-        self._outcome.ticks += stored
-        self._outcome.outside += decoded.outside
+        self._processed.ticks += stored
+        self._processed.outside += decoded.outside
         self._confirmations.note(message.payload, stored, refusals, decoded.outside)
         if refusals:
             self._refuse(message, refusals)
@@ -187,7 +189,7 @@ class Processor:
             raise BadTick("limit", f"symbol {quoted(symbol)} is new, and {reason}")
 
     def _refuse(self, message: Message, refusals: list[BadTick]) -> None:
-        self._outcome.refusals.update(refusal.kind for refusal in refusals)
+        self._processed.refusals.update(refusal.kind for refusal in refusals)
         reasons = [str(refusal) for refusal in refusals[:_REFUSALS_TOLD]]
         if len(refusals) > _REFUSALS_TOLD:
             reasons.append(f"{len(refusals) - _REFUSALS_TOLD:,} more ticks were refused")
@@ -195,7 +197,7 @@ class Processor:
         topic = message.topic[:1024]
         for reason in reasons:
             text = json.dumps({"topic": topic, "reason": reason, "payload": excerpt})
-            self._outcome.publications.append(
+            self._processed.publications.append(
                 Publication(self._topics.rejected, text.encode(), False)
             )
         _refusal_log.warning("tick refused", topic=topic[:_EXCERPT], reason=reasons[0])

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
-from streamfit.engine.summary import Summary
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.pipeline.live_state import LiveState
 from streamfit.settings import Settings
 from streamfit.topics import Publication
@@ -82,7 +82,7 @@ class Census:
         results, raised, flawed = self._totals
         return Counts(symbols=len(self._counted), results=results, raised=raised, flawed=flawed)
 
-    def _update(self, changed: Mapping[str, Summary | None]) -> None:
+    def _update(self, changed: Mapping[str, SymbolSummary | None]) -> None:
         for symbol, summary in changed.items():
             old, new = self._counted.pop(symbol, _NOTHING), _NOTHING
             if summary is not None:
@@ -94,7 +94,7 @@ class Census:
 _NOTHING: tuple[int, ...] = (0, 0, 0)
 
 
-def _count(summary: Summary) -> tuple[int, ...]:
+def _count(summary: SymbolSummary) -> tuple[int, ...]:
     raised = sum([alert.raised for alert in summary.alerts.values()])
     # A quote within a JSON string is escaped, so no symbol can look like this.
     flawed = b'"flaw":"' in b"".join(summary.results.values())

@@ -20,25 +20,17 @@ from pydantic import (
     model_validator,
 )
 
-from streamfit.engine.alerts import Rule
-from streamfit.engine.calendars import ALWAYS_OPEN, ROUND_THE_CLOCK, calendar
-from streamfit.engine.setting_types import (
-    CalendarName,
-    OneOrMore,
-    Periods,
-    Seconds,
-    Section,
-    TimeOfDay,
-    WindowSize,
-    ZoneName,
-)
-from streamfit.engine.spec import Spec
+from streamfit.engine.alerts.rule import Rule
+from streamfit.engine.days.calendars import ALWAYS_OPEN, ROUND_THE_CLOCK, calendar
+from streamfit.engine.days.names import CalendarName, TimeOfDay, ZoneName
+from streamfit.engine.days.trading_days import TradingDays
+from streamfit.engine.spec import Spec, WindowSize
 from streamfit.engine.tick import ScaleName
-from streamfit.engine.trading_days import TradingDays
 from streamfit.errors import StreamfitError, quoted
-from streamfit.ingest.messages.decoder import Feed, Market
+from streamfit.ingest.messages.decoder import Market, Subscription
 from streamfit.ingest.messages.limits import Limits
 from streamfit.ingest.messages.shapes import Shape, shipped
+from streamfit.setting_types import OneOrMore, Periods, Seconds, Section
 from streamfit.settings.address import Address, BrokerUrl
 from streamfit.settings.sections import Embedded, Mqtt, Nats, Notify, SymbolPattern, TickFilter, Web
 from streamfit.topics import Topics
@@ -145,13 +137,15 @@ class Settings(Section):
         return Topics(self.prefix)
 
     @cached_property
-    def feeds(self) -> list[Feed]:
+    def subscriptions(self) -> list[Subscription]:
         shapes = shipped() | self.shapes
-        feeds = [
-            Feed(each.filter, shapes[each.shape] if each.shape else None, each.symbol_prefix or "")
+        subscriptions = [
+            Subscription(
+                each.filter, shapes[each.shape] if each.shape else None, each.symbol_prefix or ""
+            )
             for each in self.ticks
         ]
-        return feeds or [Feed(self.topics.all_ticks, None)]
+        return subscriptions or [Subscription(self.topics.all_ticks, None)]
 
     @property
     def broker_url(self) -> BrokerUrl:

@@ -12,16 +12,9 @@ from pydantic import (
     model_validator,
 )
 
-from streamfit.engine.setting_types import (
-    CalendarName,
-    Count,
-    OneOrMore,
-    Periods,
-    Section,
-    TimeOfDay,
-    ZoneName,
-)
+from streamfit.engine.days.names import CalendarName, TimeOfDay, ZoneName
 from streamfit.engine.tick import ScaleName
+from streamfit.setting_types import Count, OneOrMore, Periods, Section
 
 
 def secret(name: str, value: SecretStr | None, file: Path | None) -> str | None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from streamfit.engine.summary import Summary
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.metrics import Metrics
 from streamfit.settings import Settings
@@ -74,7 +74,7 @@ class Api:
         )
 
     async def _array(
-        self, request: web.Request, items: Callable[[Summary], Iterable[bytes]]
+        self, request: web.Request, items: Callable[[SymbolSummary], Iterable[bytes]]
     ) -> web.StreamResponse:
         """The JSON `items` of each symbol that the request names, or of all, by symbol."""
         summaries = self._live.summaries

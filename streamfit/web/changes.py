@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import takewhile
 
-from streamfit.engine.summary import Summary
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.pipeline.live_state import LiveState
 
 
@@ -58,7 +58,7 @@ class Changes:
             last.popitem(last=False)
         return changed
 
-    def _note(self, changed: Mapping[str, Summary | None]) -> None:
+    def _note(self, changed: Mapping[str, SymbolSummary | None]) -> None:
         self._updates += 1
         for symbol in changed:
             self._last[symbol] = self._updates

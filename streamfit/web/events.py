@@ -11,12 +11,12 @@ from contextlib import suppress
 from aiohttp import web
 from pydantic_core import to_json
 
-from streamfit.engine.alerts import Rule
-from streamfit.engine.flaws import CURES
+from streamfit.engine.alerts.rule import Rule
+from streamfit.engine.cures import CURES
+from streamfit.engine.days.lag import market_day, oldest_current
 from streamfit.pipeline.live_state import LiveState
 from streamfit.settings import Settings
 from streamfit.web.changes import Changes, Follower
-from streamfit.web.lag import market_day, oldest_current
 from streamfit.web.loop_share import LoopShare
 from streamfit.web.rows import COLUMNS, detail, last_days, row
 
@@ -136,8 +136,8 @@ class Streams:
                     "login": bool(broker.username or settings.mqtt.username),
                 },
                 "prefix": settings.prefix,
-                "filters": [feed.filter for feed in settings.feeds],
-                "plain": [feed.filter for feed in settings.feeds if feed.layouts is None],
+                "filters": [each.filter for each in settings.subscriptions],
+                "plain": [each.filter for each in settings.subscriptions if each.layouts is None],
                 "cures": CURES,
             }
         )

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from streamfit.engine.summary import Summary
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.web.loop_share import LoopShare
 
 _OF_WINDOW = {
@@ -34,7 +34,7 @@ _MEANINGS = {
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 
-async def symbol_gauges(summaries: Mapping[str, Summary], share: LoopShare) -> list[bytes]:
+async def symbol_gauges(summaries: Mapping[str, SymbolSummary], share: LoopShare) -> list[bytes]:
     """Pieces of text to send in order, since the samples of one gauge must stay together."""
 
     def samples(symbols: Sequence[str]) -> dict[str, bytes]:
@@ -55,7 +55,7 @@ async def symbol_gauges(summaries: Mapping[str, Summary], share: LoopShare) -> l
     return [text for each in pieces.values() for text in each if text]
 
 
-def _samples(symbol: str, summary: Summary) -> list[tuple[str, str, float]]:
+def _samples(symbol: str, summary: SymbolSummary) -> list[tuple[str, str, float]]:
     label = f'symbol="{symbol.translate(_ESCAPES)}"'
     samples = [("last_tick_timestamp_seconds", label, summary.seen)]
     result: dict[str, Any] = {}

@@ -8,10 +8,10 @@ from typing import Any
 
 from pydantic_core import from_json, to_json
 
-from streamfit.engine.alerts import Rule
-from streamfit.engine.flaws import explain
+from streamfit.engine.alerts.rule import Rule
+from streamfit.engine.cures import explain
 from streamfit.engine.result import Result
-from streamfit.engine.summary import Summary
+from streamfit.engine.symbol_summary import SymbolSummary
 
 _FITTED = (
     *("date", "n", "ready", "scale", "degenerate", "suspect", "flaw", "flaw_date"),
@@ -23,7 +23,7 @@ _OF_RULE = {"name", "field", "window", "long_window", "above", "below"}
 _SAMPLE = 200
 
 
-def row(symbol: str, summary: Summary | None, window: int) -> list[object]:
+def row(symbol: str, summary: SymbolSummary | None, window: int) -> list[object]:
     """The values of COLUMNS. A forgotten symbol has only the first; an unfitted one, three."""
     if summary is None:
         return [symbol]
@@ -34,7 +34,7 @@ def row(symbol: str, summary: Summary | None, window: int) -> list[object]:
     return values
 
 
-def detail(summary: Summary | None, rules: Sequence[Rule]) -> bytes:
+def detail(summary: SymbolSummary | None, rules: Sequence[Rule]) -> bytes:
     """Every result and alert of one symbol, and the rules that cover it."""
     if summary is None:
         return b"null"
@@ -54,7 +54,7 @@ def detail(summary: Summary | None, rules: Sequence[Rule]) -> bytes:
     )
 
 
-def last_days(summaries: Mapping[str, Summary]) -> list[date]:
+def last_days(summaries: Mapping[str, SymbolSummary]) -> list[date]:
     """Of an even sample of the symbols, so that the cost does not grow with their number."""
     sample = islice(summaries.values(), 0, None, len(summaries) // _SAMPLE + 1)
     texts = (next(iter(each.results.values())) for each in sample if each.results)
@@ -71,7 +71,7 @@ def _cure(result: Result) -> str | None:
     )
 
 
-def _result(summary: Summary, window: int) -> dict[str, Any]:
+def _result(summary: SymbolSummary, window: int) -> dict[str, Any]:
     """The result, with its vol's change since the bar before."""
     result: dict[str, Any] = from_json(summary.results[window])
     previous = dict(zip(summary.results, summary.previous_vols, strict=False)).get(window)

@@ -8,7 +8,7 @@ import pytest
 
 from streamfit.cluster.storage.subjects import Names
 from streamfit.engine.bar import Bar
-from streamfit.feed.backfill import store
+from streamfit.sending.sender import store
 from streamfit.settings import Settings
 from tests.cluster.feeds import SYMBOLS, assert_as_single_daemon, revisions
 from tests.cluster.rig import Cluster, balanced, held, holder, pause

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from streamfit.engine.series import Series
+from streamfit.engine.series.series import Series
 from tests.support.bars import day
 from tests.support.market import essence, feed, undisturbed
 

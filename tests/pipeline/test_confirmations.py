@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from streamfit.engine.ledger import MemoryLedger
+from streamfit.engine.series.ledger import MemoryLedger
 from streamfit.mqtt.inbox import Message
 from streamfit.pipeline import confirmations
 from streamfit.pipeline.processor import Processor

@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 
-from streamfit.engine.series import Series
+from streamfit.engine.series.series import Series
 from streamfit.mqtt.inbox import Message
 from streamfit.pipeline import processor as module
 from tests.support.bars import BASE, day, real

@@ -73,7 +73,7 @@ def decoder(shape=None, prefix=None, **settings):
     """Of the one filter in/#."""
     ticks = [{"filter": "in/#", "shape": shape, "symbol_prefix": prefix}]
     made = Settings.model_validate({"ticks": ticks} | settings)
-    return Decoder(made.feeds, made.topics, made.limits, made.for_symbol)
+    return Decoder(made.subscriptions, made.topics, made.limits, made.for_symbol)
 
 
 def decoding(shape=None, prefix=None, **settings):

@@ -5,7 +5,7 @@ import json
 import time
 from itertools import count
 
-from streamfit.engine.ledger import MemoryLedger
+from streamfit.engine.series.ledger import MemoryLedger
 from streamfit.mqtt.inbox import Message
 from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.metrics import Metrics

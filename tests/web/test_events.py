@@ -3,8 +3,8 @@ import json
 import aiohttp
 import pytest
 
-from streamfit.engine.alerts import Rule
-from streamfit.engine.summary import Summary
+from streamfit.engine.alerts.rule import Rule
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.web import events, serve, server
 from tests.support.bars import BASE, real
 from tests.web.served import Site, eventually
@@ -73,7 +73,7 @@ async def test_the_change_is_from_the_day_before_as_it_now_stands(site):
     site.send("A", [ticks[-1] | {"high": 200}])
     site.send("A", [ticks[-1], ticks[-5]])
     # As after a restart, or on another node of a cluster.
-    site.live.update({"A": Summary.decode(site.live.summaries["A"].encode())})
+    site.live.update({"A": SymbolSummary.decode(site.live.summaries["A"].encode())})
     change = site.result("A", 20)["vol"] - site.result("YESTERDAY", 20)["vol"]
     assert (await Listener.open(site, window=20)).rows()["A"]["vol_change"] == change != 0
     assert (await Listener.open(site, window=60)).rows()["A"]["vol_change"] is None

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from streamfit.engine.bar import Bar
-from streamfit.engine.splits import WaitingSplit, with_waiting
+from streamfit.engine.series.splits import WaitingSplit, with_waiting
 from streamfit.errors import quoted
 from streamfit.ingest.files import Reading, ReadOptions, Rules, read_files
 from streamfit.ingest.files.formats.delimited import SEPARATORS

@@ -12,8 +12,8 @@ from streamfit.cluster.storage.provisioning import CHANGING, Storage
 from streamfit.cluster.storage.subjects import OWN_RECORD
 from streamfit.cluster.storage.symbol_state import SymbolState, states
 from streamfit.engine.bar import Bar
-from streamfit.engine.splits import WaitingSplit
-from streamfit.engine.summary import Summary
+from streamfit.engine.series.splits import WaitingSplit
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.errors import StreamfitError
 from streamfit.settings import Settings
 
@@ -22,7 +22,7 @@ T = TypeVar("T")
 _TRIES = 6
 
 
-async def summaries(storage: Storage, symbols: Sequence[str] = ()) -> dict[str, Summary]:
+async def summaries(storage: Storage, symbols: Sequence[str] = ()) -> dict[str, SymbolSummary]:
     """Of these symbols or of all, in order.
 
     They are read one by one: reading the stream through might never catch up with a busy cluster.

@@ -12,7 +12,7 @@ from streamfit.cluster.jetstream.stream import Record, Write, parts
 from streamfit.cluster.storage.subjects import Names, token
 from streamfit.engine.tick import Change, Deletion, Moment, Split, Tick, checked_tick
 from streamfit.errors import BadTick, quoted
-from streamfit.ingest.messages.decoder import Decoded, Decoder, Feed
+from streamfit.ingest.messages.decoder import Decoded, Decoder, Subscription
 from streamfit.mqtt.inbox import Message
 from streamfit.pipeline import confirmations
 from streamfit.settings import Settings
@@ -95,8 +95,10 @@ class Unpacker:
         self._names = names
         self._ticks = settings.topics.all_ticks
         self._market_of = settings.for_symbol
-        feeds = [Feed(self._ticks, None)]
-        self._decoder = Decoder(feeds, settings.topics, settings.limits, settings.for_symbol)
+        subscriptions = [Subscription(self._ticks, None)]
+        self._decoder = Decoder(
+            subscriptions, settings.topics, settings.limits, settings.for_symbol
+        )
         self._parts: list[bytes] = []
 
     @property

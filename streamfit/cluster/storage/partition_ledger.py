@@ -7,7 +7,7 @@ from streamfit.cluster.jetstream.stream import Write
 from streamfit.cluster.storage.subjects import Names
 from streamfit.cluster.storage.symbol_state import SymbolState
 from streamfit.engine.bar import Bar
-from streamfit.engine.summary import Summary
+from streamfit.engine.symbol_summary import SymbolSummary
 
 
 class PartitionLedger:
@@ -21,7 +21,7 @@ class PartitionLedger:
         self._changed: set[str] = set()
         self._opened: set[SymbolState] = set()
 
-    def summaries(self) -> dict[str, Summary]:
+    def summaries(self) -> dict[str, SymbolSummary]:
         return {symbol: state.summary for symbol, state in self._states.items() if state.summary}
 
     def next_order(self, symbol: str) -> int:
@@ -49,7 +49,7 @@ class PartitionLedger:
         state.delete(day, order)
         self.unwritten += len(state.changed_pages) - before
 
-    def take_writes(self, summaries: Mapping[str, Summary | None]) -> list[Write]:
+    def take_writes(self, summaries: Mapping[str, SymbolSummary | None]) -> list[Write]:
         for symbol, summary in summaries.items():
             self._change(symbol).summary = summary
         writes = [

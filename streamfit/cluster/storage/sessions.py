@@ -19,7 +19,7 @@ class Sessions(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings) -> "Sessions":
-        return cls(settings.session_id, [feed.filter for feed in settings.feeds])
+        return cls(settings.session_id, [each.filter for each in settings.subscriptions])
 
     def name(self, tick_filter: str) -> str:
         """The MQTT client id of a filter's bridge."""

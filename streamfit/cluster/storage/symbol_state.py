@@ -15,7 +15,7 @@ from typing import NamedTuple
 from streamfit.cluster.jetstream.stream import Record
 from streamfit.cluster.storage.subjects import OWN_RECORD
 from streamfit.engine.bar import Bar
-from streamfit.engine.summary import Summary
+from streamfit.engine.symbol_summary import SymbolSummary
 
 _PAGE_DAYS = 1024
 """So many that every day from the year 1 on fits one atomic batch, of 1,000 messages."""
@@ -40,7 +40,7 @@ class _Page(NamedTuple):
 class SymbolState:
     def __init__(self, symbol: str) -> None:
         self.symbol = symbol
-        self.summary: Summary | None = None
+        self.summary: SymbolSummary | None = None
         self.order = 0
         """The highest that has written or deleted."""
         self.changed_pages: set[int] = set()
@@ -56,7 +56,7 @@ class SymbolState:
         symbol, order, cleared, recent = json.loads(header)
         state, end = cls(symbol), recent * _ROW.size
         state.order, state._cleared, state._recent = order, cleared, _rows(rest[:end])
-        state.summary = Summary.decode(rest[end:]) if rest[end:] else None
+        state.summary = SymbolSummary.decode(rest[end:]) if rest[end:] else None
         return state
 
     def take_writes(self) -> list[tuple[int | str, bytes]]:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.tick import ScaleName
-from streamfit.engine.trading_days import TradingDays
 
 DecimalMark = Literal[".", ","]
 

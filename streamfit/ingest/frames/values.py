@@ -9,7 +9,7 @@ from typing import Any
 
 import narwhals as nw
 
-from streamfit.engine.times import When, read_moment
+from streamfit.engine.days.times import When, read_moment
 from streamfit.errors import BadTick
 from streamfit.ingest.files.values.date_column import DateReader, at_clock
 from streamfit.ingest.files.values.date_formats import split_stamp

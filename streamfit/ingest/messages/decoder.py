@@ -1,13 +1,13 @@
-"""An MQTT message as changes by symbol. Its topic decides which feed reads it."""
+"""An MQTT message as changes by symbol. Its topic decides which subscription reads it."""
 
 from collections.abc import Callable, Generator, Sequence
 
-from streamfit.ingest.messages.feed_decoder import Decoded, Feed, FeedDecoder
 from streamfit.ingest.messages.limits import Limits
 from streamfit.ingest.messages.record import Market
+from streamfit.ingest.messages.subscription import Decoded, Subscription, SubscriptionDecoder
 from streamfit.topics import Topics, matched
 
-__all__ = ["Decoded", "Decoder", "Feed", "Market"]
+__all__ = ["Decoded", "Decoder", "Market", "Subscription"]
 
 _ROUTES, _ROUTE_LENGTH = 16384, 256
 
@@ -17,14 +17,14 @@ class Decoder:
 
     def __init__(
         self,
-        feeds: Sequence[Feed],
+        subscriptions: Sequence[Subscription],
         topics: Topics,
         limits: Limits,
         market_of: Callable[[str], Market],
     ) -> None:
-        self._feeds = [FeedDecoder(feed, limits, market_of) for feed in feeds]
+        self._readers = [SubscriptionDecoder(each, limits, market_of) for each in subscriptions]
         self._topics = topics
-        self._routes: dict[str, tuple[FeedDecoder | None, str]] = {}
+        self._routes: dict[str, tuple[SubscriptionDecoder | None, str]] = {}
 
     def decode(self, topic: str, payload: bytes) -> Decoded:
         """Never raises. Our own output is passed over, so that no filter can start a loop."""
@@ -38,17 +38,19 @@ class Decoder:
 
     def slices(self, topic: str, payload: bytes) -> Generator[None, None, Decoded]:
         """`decode`, pausing after each few milliseconds of a long message."""
-        feed, symbol = self._routes.get(topic) or self._route(topic)
+        reader, symbol = self._routes.get(topic) or self._route(topic)
         # The latter is another daemon's refusal, which may be of one of ours.
-        if feed is None or (topic.endswith("/rejected") and payload.startswith(b'{"topic": ')):
+        if reader is None or (topic.endswith("/rejected") and payload.startswith(b'{"topic": ')):
             return _nothing()
-        return feed.slices(payload, symbol)
+        return reader.slices(payload, symbol)
 
-    def _route(self, topic: str) -> tuple[FeedDecoder | None, str]:
-        feed = next((each for each in self._feeds if matched(each.filter, topic) is not None), None)
-        if feed is None or self._topics.is_output(topic):
+    def _route(self, topic: str) -> tuple[SubscriptionDecoder | None, str]:
+        reader = next(
+            (each for each in self._readers if matched(each.filter, topic) is not None), None
+        )
+        if reader is None or self._topics.is_output(topic):
             return None, ""
-        route = feed, self._topics.symbol(topic, feed.filter)
+        route = reader, self._topics.symbol(topic, reader.filter)
         if len(self._routes) >= _ROUTES:
             self._routes.clear()
         if len(topic) <= _ROUTE_LENGTH:

@@ -7,11 +7,11 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import Any
 
-from streamfit.engine.setting_types import seconds
-from streamfit.engine.times import read_when, time_of_day, time_zone
+from streamfit.engine.days.times import read_when, time_of_day, time_zone
 from streamfit.errors import BadTick, quoted
 from streamfit.ingest.messages.paths import Scope, Values, finder, getter, matcher
 from streamfit.ingest.messages.shapes import DAY, Layout
+from streamfit.setting_types import seconds
 
 _FIELDS = ("date", "high", "low", "open", "close", "price", "split")
 _CLOCK_CHANGE = 3600

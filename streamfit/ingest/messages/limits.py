@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from streamfit.engine.setting_types import Count, Section
 from streamfit.engine.tick import MAX_EXPONENT
+from streamfit.setting_types import Count, Section
 
 
 class Limits(Section):

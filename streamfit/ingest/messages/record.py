@@ -7,6 +7,8 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError
 
+from streamfit.engine.days.times import from_datetime, local_day, read_when
+from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.tick import (
     Change,
     Deletion,
@@ -18,8 +20,6 @@ from streamfit.engine.tick import (
     checked_tick,
     new_tuple,
 )
-from streamfit.engine.times import from_datetime, local_day, read_when
-from streamfit.engine.trading_days import TradingDays
 from streamfit.errors import BadTick, quoted
 from streamfit.ingest.messages.layout_reader import WHOLE_DAY
 from streamfit.ingest.messages.limits import Limits

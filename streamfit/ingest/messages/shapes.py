@@ -7,7 +7,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
-from streamfit.engine.setting_types import OneOrMore, Section, TimeOfDay, ZoneName, seconds
+from streamfit.engine.days.names import TimeOfDay, ZoneName
+from streamfit.setting_types import OneOrMore, Section, seconds
 
 DAY = 86400
 

@@ -150,7 +150,7 @@ class EmbeddedBroker:
         # Above our own limit, so that a sender gets our refusal and not just a closed connection.
         payload = min(2 * self._settings.limits.payload_bytes + 2**20, _LARGEST_PAYLOAD)
         # A session has 65,535 packet ids for all its filters, and one that ends in # counts twice.
-        in_flight = min(1024, 32_000 // len(self._settings.feeds))
+        in_flight = min(1024, 32_000 // len(self._settings.subscriptions))
         return {
             "server_name": "streamfit",
             "listen": "127.0.0.1:-1",

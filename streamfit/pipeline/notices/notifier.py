@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 from prometheus_client import Counter, Gauge
 
-from streamfit.engine.alerts import level_warnings
+from streamfit.engine.alerts.rule import level_warnings
 from streamfit.pipeline.metrics import Metrics
 from streamfit.pipeline.notices.queue import NoticeQueue
 from streamfit.pipeline.notices.receivers import Receiver, receivers

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from streamfit.engine.alerts import Alert, Rule
-from streamfit.engine.flaws import explain
-from streamfit.engine.output import Transition
+from streamfit.engine.alerts.rule import Alert, Rule
+from streamfit.engine.cures import explain
+from streamfit.engine.effects import Transition
 from streamfit.engine.result import Result
 
 _NAMES = {

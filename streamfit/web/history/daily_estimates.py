@@ -5,8 +5,8 @@ from collections import OrderedDict
 from typing import Any, NamedTuple
 
 from streamfit.engine.bar import Bar
-from streamfit.engine.ledger import MemoryLedger
-from streamfit.engine.series import Series
+from streamfit.engine.series.ledger import MemoryLedger
+from streamfit.engine.series.series import Series
 from streamfit.engine.spec import Spec
 from streamfit.web.history.query import Query
 

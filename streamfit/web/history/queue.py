@@ -7,8 +7,8 @@ from asyncio.subprocess import PIPE, Process
 from collections import OrderedDict
 from contextlib import suppress
 
-from streamfit.engine.splits import with_waiting
-from streamfit.engine.summary import Summary
+from streamfit.engine.series.splits import with_waiting
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.pipeline.live_state import LiveState
 from streamfit.runtime.logs import Throttle
 from streamfit.web.history.query import LENGTH, Query, encode, pack
@@ -37,7 +37,7 @@ class Replays:
         self._waiting = 0
         self._process: Process | None = None
         self._exchange: asyncio.Task[bytes | None] | None = None
-        self._cache: OrderedDict[Query, tuple[Summary | None, bytes]] = OrderedDict()
+        self._cache: OrderedDict[Query, tuple[SymbolSummary | None, bytes]] = OrderedDict()
         self._cached_bytes = 0
 
     async def answer(self, query: Query) -> bytes:
@@ -110,7 +110,7 @@ class Replays:
         self._cache.move_to_end(query)
         return held[1]
 
-    def _keep(self, query: Query, summary: Summary | None, body: bytes) -> None:
+    def _keep(self, query: Query, summary: SymbolSummary | None, body: bytes) -> None:
         if old := self._cache.pop(query, None):
             self._cached_bytes -= len(old[1]) + _ENTRY_BYTES
         self._cache[query] = summary, body

@@ -9,8 +9,8 @@ from pydantic_core import to_json
 
 from streamfit.engine.bar import Bar
 from streamfit.engine.result import Result
-from streamfit.engine.splits import in_newest_unit
-from streamfit.ingest.files.values.formula_escaping import as_text
+from streamfit.engine.series.splits import in_newest_unit
+from streamfit.formula_escaping import as_text
 from streamfit.web.history.cone import spread
 from streamfit.web.history.daily_estimates import Day, Estimates, fitted
 from streamfit.web.history.query import Query

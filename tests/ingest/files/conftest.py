@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from streamfit.cli.flags.files import file_options, load_bars
 from streamfit.cli.flags.settings import FITTING, with_settings
-from streamfit.engine.trading_days import TradingDays
+from streamfit.engine.days.trading_days import TradingDays
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files import ReadOptions, Rules, read_files
 

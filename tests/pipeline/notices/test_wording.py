@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from streamfit.engine.alerts import Rule
+from streamfit.engine.alerts.rule import Rule
 from streamfit.pipeline.notices.wording import Notice, digest, single
 from tests.support.bars import real
 

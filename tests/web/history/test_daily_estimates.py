@@ -5,7 +5,7 @@ import pytest
 
 from streamfit.engine.bar import Bar
 from streamfit.engine.result import Result
-from streamfit.engine.series import Series, replay
+from streamfit.engine.series.series import Series, replay
 from streamfit.engine.spec import Spec
 from streamfit.web.history.daily_estimates import Estimates
 from streamfit.web.history.query import Query

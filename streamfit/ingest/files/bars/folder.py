@@ -8,6 +8,8 @@ from math import isnan, nan
 from typing import Any, NamedTuple, Protocol
 
 from streamfit.engine.bar import Bar, updated
+from streamfit.engine.days.times import When
+from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.tick import (
     ScaleName,
     Split,
@@ -16,8 +18,6 @@ from streamfit.engine.tick import (
     checked_symbol,
     checked_tick,
 )
-from streamfit.engine.times import When
-from streamfit.engine.trading_days import TradingDays
 from streamfit.errors import BadTick, StreamfitError
 from streamfit.ingest.files.bars.repeats import Repeats
 from streamfit.ingest.files.options import Rules

@@ -8,7 +8,7 @@ from math import log10
 from statistics import median_low
 
 from streamfit.engine.bar import Bar
-from streamfit.engine.trading_days import TradingDays
+from streamfit.engine.days.trading_days import TradingDays
 from streamfit.errors import quoted
 from streamfit.ingest.files.values.symbols import spelling
 

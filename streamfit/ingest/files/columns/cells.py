@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from streamfit.errors import StreamfitError, quoted
+from streamfit.formula_escaping import from_text
 from streamfit.ingest.files.columns.header_row import is_header, is_symbol_row
 from streamfit.ingest.files.columns.layout import Layout, column_named
 from streamfit.ingest.files.report import Skipped
 from streamfit.ingest.files.table import Row, filled_width, is_blank
 from streamfit.ingest.files.values.date_formats import looks_like_date
-from streamfit.ingest.files.values.formula_escaping import from_text
 from streamfit.ingest.files.values.numbers import is_number
 
 _BATCH = 4096

@@ -6,7 +6,7 @@ from datetime import date, datetime, tzinfo
 from itertools import pairwise
 from statistics import median_low
 
-from streamfit.engine.times import When, from_datetime
+from streamfit.engine.days.times import When, from_datetime
 from streamfit.errors import BadTick, StreamfitError, quoted
 from streamfit.ingest.files.values.date_formats import (
     COUNT,

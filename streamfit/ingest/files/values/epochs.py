@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 from statistics import median_low
 
-from streamfit.engine.times import When, from_datetime, from_epoch
+from streamfit.engine.days.times import When, from_datetime, from_epoch
 from streamfit.errors import StreamfitError, quoted
 from streamfit.ingest.files.values.date_formats import COUNT
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from streamfit.engine.tick import checked_symbol
 from streamfit.errors import BadTick, StreamfitError, quoted
+from streamfit.formula_escaping import from_text
 from streamfit.ingest.files.columns.roles import plain
-from streamfit.ingest.files.values.formula_escaping import from_text
 
 
 def spelling(symbol: str) -> str:

@@ -12,7 +12,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from streamfit.engine.trading_days import TradingDays
+from streamfit.engine.days.trading_days import TradingDays
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files import ReadOptions, Rules, read_files
 

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from streamfit.engine.bar import Bar
-from streamfit.ingest.files.values.formula_escaping import as_text, from_text
+from streamfit.formula_escaping import as_text, from_text
 
 
 @pytest.mark.parametrize("cell", ["=1+1", "+1", "-A1", "@SUM(A1)", "\t=1", "\r=1", " =1", "'x"])

@@ -1,0 +1,218 @@
+"""Alert rules, and the state that each has for a symbol."""
+
+import json
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
+from fnmatch import fnmatchcase
+from functools import cached_property
+from typing import Annotated, Literal, NamedTuple, Self, get_args
+
+from pydantic import Field, model_validator
+
+from streamfit.engine.result import Flaw, Result
+from streamfit.engine.spec import Spec, WindowSize
+from streamfit.setting_types import Seconds, Section
+
+_SameInEveryWindow = Literal[
+    "forecast_1", "forecast_5", "forecast_21", "forecast_low", "forecast_high", "surprise"
+]
+
+Figure = Literal[
+    "nu",
+    "sigma",
+    "path_nu",
+    "path_sigma",
+    "vol",
+    "vol_parkinson",
+    "vol_close",
+    "vol_garman_klass",
+    "vol_rogers_satchell",
+    "vol_yang_zhang",
+    "vol_low",
+    "vol_high",
+    "vol_rank",
+    _SameInEveryWindow,
+]
+
+_MEANT_AS_PERCENT = 5
+"""From here on, a level for a volatility is more likely a percentage than 500% or more."""
+
+
+class Alert(NamedTuple):
+    raised: bool
+    payload: bytes
+    """The JSON that was published when it last changed."""
+
+
+class Rule(Section):
+    """A level on a field or on the ratio of two windows' fields, a time with no news, or a flaw."""
+
+    name: Annotated[str, Field(min_length=1, max_length=64)]
+    symbols: str = "*"
+    field: Figure = "vol"
+    window: WindowSize | None = None
+    long_window: WindowSize | None = None
+    above: float | None = None
+    below: float | None = None
+    clear: float | None = None
+    silent_for: Seconds | None = None
+    stale_for: Seconds | None = None
+    flaw: Literal["any", Flaw] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        kinds = (self.above, self.below, self.silent_for, self.stale_for, self.flaw)
+        if sum(each is not None for each in kinds) != 1:
+            raise ValueError("give exactly one of above, below, silent_for, stale_for and flaw")
+        if self.flaw is not None:
+            if (self.long_window, self.clear) != (None, None):
+                raise ValueError("flaw takes no long_window or clear: it clears when the flaw goes")
+        elif self.timeout is None:
+            self._check_level()
+        elif (self.window, self.long_window, self.clear) != (None, None, None):
+            if self.stale_for is not None:
+                raise ValueError("stale_for takes no window or clear: a changed bar clears it")
+            raise ValueError("silent_for takes no window or clear: any tick clears it")
+        return self
+
+    def _check_level(self) -> None:
+        if self.field in get_args(_SameInEveryWindow):
+            if self.long_window is not None:
+                raise ValueError(f"{self.field} is the same in every window, so it has no ratio")
+        elif self.window is None:
+            raise ValueError("give the window whose field to watch")
+        elif self.long_window is not None and self.long_window <= self.window:
+            raise ValueError("long_window must be longer than window")
+        if self.clear is not None and self._beyond(self.clear, self.level):
+            side = "below" if self.above is not None else "above"
+            raise ValueError(f"clear must be at or {side} the level that raises the alert")
+        if self.field == "vol_rank" and self.long_window is None and (self.level or 0) > 1:
+            raise ValueError("vol_rank runs from 0 to 1: write 0.9 for 90%")
+
+    @cached_property
+    def timeout(self) -> float | None:
+        """The seconds with no news after which the rule is raised, if it is of that kind."""
+        return self.silent_for or self.stale_for
+
+    @cached_property
+    def level(self) -> float | None:
+        """What raises the alert. A rule for a flaw has none."""
+        levels = (self.above, self.below, self.timeout)
+        return next((each for each in levels if each is not None), None)
+
+    @cached_property
+    def on_volatility(self) -> bool:
+        """Whether its level is an annual volatility."""
+        annual = self.field.startswith(("vol", "forecast")) and self.field != "vol_rank"
+        return annual and self.long_window is None and (self.above, self.below) != (None, None)
+
+    def covers(self, symbol: str) -> bool:
+        return self.symbols == "*" or fnmatchcase(symbol, self.symbols)
+
+    def fits(self, held: Alert | None) -> bool:
+        """False if the alert was judged by a rule of this name with another condition."""
+        return held is None or self._mark in held.payload
+
+    def watched(self, results: Sequence[Result]) -> Result | None:
+        """The result of the rule's window or, if it names none, of the longest."""
+        if self.window is None:
+            return results[-1] if results else None
+        return _of_window(results, self.window)
+
+    def value(self, results: Sequence[Result]) -> float | None:
+        """The figure that a level is on; None while a window is not full or lacks the field."""
+        short = self.watched(results)
+        if short is None or not (short.ready or self.window is None):
+            return None
+        figure: float | None = short[self.field]
+        if self.long_window is None or figure is None:
+            return figure
+        long = _of_window(results, self.long_window)
+        return figure / long[self.field] if long and long.ready and long[self.field] else None
+
+    def judge(
+        self, symbol: str, held: Alert | None, value: float | None, now: float
+    ) -> Alert | None:
+        """The alert after seeing `value`. It is `held` itself unless state or rule changed."""
+        same_rule = self.fits(held)
+        was_raised = same_rule and held is not None and held.raised
+        level = self.clear if was_raised and self.clear is not None else self.level
+        raised = value is not None and self._beyond(value, level)
+        if same_rule and raised == was_raised:
+            return held
+        return self._alert(symbol, raised, now, value=value, level=level)
+
+    def judge_flaw(
+        self, symbol: str, held: Alert | None, flawed: Result | None, now: float
+    ) -> Alert | None:
+        """As `judge`, given the result if it has the flaw. Another flaw raises the alert anew."""
+        same_rule = self.fits(held)
+        if flawed is None:
+            if held is None or (same_rule and not held.raised):
+                return held
+            return self._alert(symbol, False, now, flaw=None, flaw_date=None)
+        if held is not None and same_rule and names_flaw(held.payload, flawed):
+            return held
+        return self._alert(symbol, True, now, flaw=flawed.flaw, flaw_date=str(flawed.flaw_date))
+
+    @cached_property
+    def condition(self) -> str:
+        """Stored alerts are matched to their rules by this, so its wording is a stored format."""
+        if self.silent_for is not None:
+            return f"no tick for {self.silent_for:g} s"
+        if self.stale_for is not None:
+            return f"no change for {self.stale_for:g} s"
+        window = "" if self.window is None else f"({self.window})"
+        if self.flaw is not None:
+            return f"flaw{window} is {'set' if self.flaw == 'any' else self.flaw}"
+        watched = self.field + window
+        if self.long_window is not None:
+            watched += f" / {self.field}({self.long_window})"
+        return f"{watched} {'below' if self.below is not None else 'above'} {self.level:g}"
+
+    @cached_property
+    def _mark(self) -> bytes:
+        return f'"condition": "{self.condition}"'.encode()
+
+    def _beyond(self, value: float, level: float | None) -> bool:
+        return level is not None and (value < level if self.below is not None else value > level)
+
+    def _alert(self, symbol: str, raised: bool, now: float, **findings: object) -> Alert:
+        state = {
+            "schema": 1,
+            "symbol": symbol,
+            "rule": self.name,
+            "state": "raised" if raised else "clear",
+            "condition": self.condition,
+            "value": None,
+            "level": None,
+            "since": datetime.fromtimestamp(now, UTC).isoformat(timespec="seconds"),
+        }
+        return Alert(raised, json.dumps(state | findings).encode())
+
+
+def names_flaw(payload: bytes, flawed: Result) -> bool:
+    """Whether the JSON of an alert or a result has this result's flaw. It is too slow to parse."""
+    # The day of extra-days moves on with every bar, while the flaw stays the same.
+    day = "" if flawed.flaw == "extra-days" else f'{flawed.flaw_date}"'
+    return f'"flaw":"{flawed.flaw}","flaw_date":"{day}'.encode() in payload.replace(b" ", b"")
+
+
+def level_warnings(rules: Sequence[Rule], spec_of: Callable[[str], Spec]) -> list[str]:
+    """One for each level that seems to be written as a percentage."""
+    return [
+        f"alert rule {rule.name!r}: {rule.condition} means {rule.level:,.0%}; "
+        f"for {rule.level:g}%, write {rule.level / 100:g}"
+        for rule in rules
+        if rule.on_volatility
+        and rule.level is not None
+        and rule.level >= _MEANT_AS_PERCENT
+        and spec_of(rule.symbols).scale == "log"
+    ]
+
+
+def _of_window(results: Sequence[Result], window: int) -> Result | None:
+    for result in results:
+        if result.window == window:
+            return result
+    return None

@@ -1,0 +1,107 @@
+"""One window's figures, in the plain form that both a `Result` and a table's row are made from."""
+
+from datetime import date
+from math import isnan
+from typing import Any, Final
+
+from streamfit.engine.result import Result
+from streamfit.engine.series.flaw_finder import Mark
+from streamfit.engine.spec import Spec
+from streamfit.model.forecast import BAND_HIGH, BAND_LOW, Forecast
+from streamfit.model.window import Window
+
+_BLANK: Final[dict[str, Any]] = dict.fromkeys(Result.model_fields)
+_FIELDS: Final = set(_BLANK)
+_date: Final = date.fromordinal
+_new: Final[Any] = object.__new__
+
+
+class Figures:
+    """A figure that is null is NaN here."""
+
+    def __init__(
+        self,
+        window: Window,
+        forecast: Forecast,
+        unit: int,
+        annual: float,
+        suspect: int,
+        flaw: Mark | None,
+    ) -> None:
+        """`annual` turns a day's deviation on the grid into a year's volatility."""
+        self.size = window.size
+        self.n = window.n
+        self.steps = window.settle(unit)
+        self.degenerate = not window.walk.pinned
+        self.nu, self.sigma, self.nu_low, self.nu_high = window.walk_estimate
+        self.path_nu, path_sigma = window.path_estimate
+        # Where the two are equal, the path's rounding to the grid must not put it below.
+        self.path_sigma = max(path_sigma, self.sigma)
+        self.vols = window.volatility()
+        self.rank = window.rank.of(self.vols[0])
+        day, week, month = forecast.deviations()
+        month *= annual
+        self.forecasts = (day * annual, week * annual, month, BAND_LOW * month, BAND_HIGH * month)
+        self.surprise = forecast.surprise()
+        self.suspect = suspect
+        """An ordinal, or 0."""
+        self.flaw = None if flaw is None else flaw.flaw
+        self.flaw_day = 0 if flaw is None else flaw.day
+
+
+class ResultMaker:
+    """Makes one window's results, by hand: even `model_construct` costs more than all the maths.
+
+    It keeps the last one's fields, since a revision of today leaves half of them as they were.
+    """
+
+    def __init__(self, symbol: str | None, spec: Spec, size: int) -> None:
+        self._fields = fields = _BLANK.copy()
+        fields["schema"], fields["symbol"], fields["window"] = 1, symbol, size
+        fields["scale"], fields["periods_per_year"] = spec.scale, spec.periods_per_year
+        self._last: Figures | None = None
+
+    def of(self, row: Figures, day: date) -> Result:
+        fields, last = self._fields, self._last
+        self._last = row
+        fields["date"] = day
+        if last is None or row.n != last.n:
+            fields["n"], fields["ready"] = row.n, row.n == row.size
+        if last is None or row.steps != last.steps or row.degenerate != last.degenerate:
+            fields["steps"], fields["degenerate"] = row.steps, row.degenerate
+        if last is None or row.nu != last.nu or row.sigma != last.sigma or not row.sigma:
+            fields["nu"], fields["sigma"] = row.nu, row.sigma
+            fields["nu_low"], fields["nu_high"] = row.nu_low, row.nu_high
+        if last is None or row.path_nu != last.path_nu or row.path_sigma != last.path_sigma:
+            fields["path_nu"], fields["path_sigma"] = row.path_nu, row.path_sigma
+        if last is None or row.suspect != last.suspect:
+            fields["suspect"] = _date(row.suspect) if row.suspect else None
+        if last is None or row.flaw_day != last.flaw_day or row.flaw != last.flaw:
+            fields["flaw"] = row.flaw
+            fields["flaw_date"] = _date(row.flaw_day) if row.flaw_day else None
+        vols, forecasts = row.vols, row.forecasts
+        fields["vol"] = _or_null(vols[0])
+        fields["vol_parkinson"] = vols[1]
+        fields["vol_close"] = _or_null(vols[2])
+        fields["vol_garman_klass"] = _or_null(vols[3])
+        fields["vol_rogers_satchell"] = _or_null(vols[4])
+        fields["vol_yang_zhang"] = _or_null(vols[5])
+        fields["vol_low"] = _or_null(vols[6])
+        fields["vol_high"] = _or_null(vols[7])
+        fields["forecast_1"] = _or_null(forecasts[0])
+        fields["forecast_5"] = _or_null(forecasts[1])
+        fields["forecast_21"] = _or_null(forecasts[2])
+        fields["forecast_low"] = _or_null(forecasts[3])
+        fields["forecast_high"] = _or_null(forecasts[4])
+        fields["surprise"] = _or_null(row.surprise)
+        fields["vol_rank"] = _or_null(row.rank)
+        result: Result = _new(Result)
+        object.__setattr__(result, "__dict__", fields.copy())
+        object.__setattr__(result, "__pydantic_fields_set__", _FIELDS)
+        object.__setattr__(result, "__pydantic_extra__", None)
+        object.__setattr__(result, "__pydantic_private__", None)
+        return result
+
+
+def _or_null(figure: float) -> float | None:
+    return None if isnan(figure) else figure

@@ -1,0 +1,255 @@
+"""One symbol: applies the tick rules to its ledger, and keeps its windows in step."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+from typing import Final
+
+from streamfit.engine.bar import Bar, condensed, updated
+from streamfit.engine.result import Flaw, Result
+from streamfit.engine.series.ledger import Ledger, MemoryLedger
+from streamfit.engine.series.splits import WaitingSplit, split_of, with_waiting
+from streamfit.engine.series.tail import Tail
+from streamfit.engine.spec import Spec
+from streamfit.engine.tick import Change, Deletion, Split, Tick
+from streamfit.errors import BadTick
+
+MAX_WAITING: Final = 1000
+
+_BULK: Final = 8
+"""Beyond one changed bar for this many of the tail, building it anew beats updating it."""
+
+
+class Series:
+    """Ticks only write bars. The windows catch up when a result is asked for."""
+
+    def __init__(
+        self,
+        symbol: str | None,
+        spec: Spec,
+        ledger: Ledger,
+        waiting: tuple[WaitingSplit, ...] = (),
+    ) -> None:
+        self._symbol = symbol
+        self._key = symbol or ""
+        self.spec = spec
+        self.waiting = waiting
+        """Splits whose days have no bar, oldest first. The owner stores them with the ledger."""
+        self.edits = 0
+        """Rises when a bar comes or goes, or a price or split changes."""
+        self._ledger = ledger
+        self._depth = spec.depth
+        self._tail: Tail | None = None
+        self._changed: list[Bar] = []  # since the tail last caught up
+        self._newest = self._read_newest()
+        self._unwritten: Bar | None = None  # a run of ticks for the newest day is written once
+
+    @property
+    def empty(self) -> bool:
+        return self._newest is None and all(split.ratio == 1 for split in self.waiting)
+
+    def apply(self, changes: Sequence[Change], order: int = 0, late: bool = False) -> bool:
+        """Apply one message's ticks, and say whether any of them wrote or deleted.
+
+        `late` says that a message sent after this one may have come first. Raises `BadTick`, and
+        changes nothing, if too many splits would be waiting.
+        """
+        if len(self.waiting) + len(changes) > MAX_WAITING:
+            self._check_room(changes)
+        wrote = False
+        for change in condensed(changes):
+            if isinstance(change, Tick):
+                if not late or self._outlasts_deletions(change.day, order):
+                    wrote |= self._take(change, order)
+            elif isinstance(change, Deletion):
+                wrote |= self._delete(change.day, order)
+            elif not late or self._outlasts_deletions(change.day, order):
+                wrote |= self._declare(change, order)
+        self._write()
+        return wrote
+
+    def update(self, change: Change) -> Result | None:
+        """Apply one tick, and return the first window's result if there is one."""
+        if isinstance(change, Tick):
+            self._take(change, 0)
+            self._write()
+        else:
+            self.apply((change,))
+        results = self.tail().results()
+        return results[0] if results else None
+
+    def put(self, bar: Bar) -> None:
+        """Write a finished bar for a day that has none."""
+        self._keep(bar, None)
+        self._write()
+
+    def tail(self) -> Tail:
+        tail = self._tail
+        if tail is None:
+            bars = self._ledger.newest(self._key, self._depth)
+            tail = self._tail = Tail(self._symbol, self.spec, with_waiting(bars, self.waiting))
+        else:
+            for bar in self._changed:
+                tail.put(bar)
+        self._changed.clear()
+        return tail
+
+    def results(self) -> list[Result]:
+        """One for each window, or none before the second bar."""
+        return self.tail().results()
+
+    def previous_vols(self) -> tuple[float | None, ...]:
+        """Each window's `vol` on the day before the newest, if it was full then."""
+        return tuple([window.rank.newest() for window in self.tail().windows()])
+
+    def newest_flaw(self, window: int, kind: Flaw) -> date | None:
+        """The day of a window's newest flaw of that kind, even if its result names another."""
+        return self.tail().newest_flaw(window, kind)
+
+    def prices(self) -> list[float]:
+        """The fitted path through the bars of the longest window. O(N)."""
+        return self.tail().path(self._ledger.newest(self._key, self.spec.windows[-1] + 1))
+
+    def _take(self, tick: Tick, order: int) -> bool:
+        held = self._held(tick.day)
+        bar = updated(held, tick, order)
+        if held is None and self.waiting:
+            bar = self._with_its_split(bar)
+        if bar == held:
+            return False
+        self._keep(bar, held)
+        return True
+
+    def _keep(self, bar: Bar, held: Bar | None) -> None:
+        newest = self._newest
+        if newest is None or held is newest or bar.day > newest.day:
+            if held is None:
+                self._write()
+            self._newest = self._unwritten = bar
+        else:
+            self._ledger.put(self._key, bar)
+        if held is not None and _same_prices(bar, held):
+            return
+        self.edits += 1
+        if self._tail is None:
+            return
+        changed = self._changed
+        if (held is None and self._moves_a_split(bar.day, newest)) or _resplit(bar, held):
+            self._tail = None
+        elif changed and changed[-1].day == bar.day:
+            changed[-1] = bar
+        elif len(changed) * _BULK > self._depth:
+            self._tail = None
+        else:
+            changed.append(bar)
+
+    def _write(self) -> None:
+        if self._unwritten is not None:
+            self._ledger.put(self._key, self._unwritten)
+            self._unwritten = None
+
+    def _held(self, day: date) -> Bar | None:
+        newest = self._newest
+        if newest is None or day > newest.day:
+            return None
+        return newest if day == newest.day else self._ledger.bar(self._key, day)
+
+    def _outlasts_deletions(self, day: date, order: int) -> bool:
+        return self._ledger.deleted_at(self._key, day) <= order
+
+    def _declare(self, split: Split, order: int) -> bool:
+        held = self._held(split.day)
+        if held is not None:
+            withdrew = split.ratio == 1 and self._withdraw_before(split.day, order)
+            # The bar keeps its order, or prices that were sent first but come later would be lost.
+            if held.split == split.ratio or (order < held.order and held.split is not None):
+                return withdrew
+            self._keep(held._replace(split=split.ratio), held)
+            return True
+        new, old = WaitingSplit(split.day, split.ratio, order), self._waiting_for(split.day)
+        if old is not None and (old.order > order or old == new):
+            return False
+        start = bisect_left(self.waiting, (split.day,))
+        end = start if old is None else start + 1
+        self.waiting = (*self.waiting[:start], new, *self.waiting[end:])
+        if old is None or old.ratio != new.ratio:
+            self._start_again()
+        return True
+
+    def _withdraw_before(self, day: date, order: int) -> bool:
+        """Withdraw the waiting splits that count from this bar, as a flaw names them by its day."""
+        previous = self._ledger.newest(self._key, 1, day)
+        since = previous[0].day if previous else day
+        days = [each.day for each in self.waiting if since < each.day < day]
+        return sum([self._declare(Split(each, 1.0), order) for each in days]) > 0
+
+    def _waiting_for(self, day: date) -> WaitingSplit | None:
+        index = bisect_left(self.waiting, (day,))
+        return next((each for each in self.waiting[index : index + 1] if each.day == day), None)
+
+    def _with_its_split(self, bar: Bar) -> Bar:
+        split = self._waiting_for(bar.day)
+        if split is None:
+            return bar
+        self.waiting = tuple([each for each in self.waiting if each is not split])
+        self._start_again()
+        newer = bar.split is None or split.order > bar.order
+        return bar._replace(split=split.ratio) if newer else bar
+
+    def _moves_a_split(self, day: date, newest: Bar | None) -> bool:
+        """Whether a new bar may be the first after a waiting split's day, or the first before."""
+        if not self.waiting or newest is None:
+            return False
+        passed = bisect_left(self.waiting, (day,)) - bisect_left(self.waiting, (newest.day,))
+        return day < newest.day or passed > 0
+
+    def _start_again(self) -> None:
+        self.edits += 1
+        self._tail = None
+
+    def _check_room(self, changes: Sequence[Change]) -> None:
+        days = {change.day for change in changes if isinstance(change, Split)}
+        days -= {split.day for split in self.waiting}
+        if len(self.waiting) + len([day for day in days if self._held(day) is None]) > MAX_WAITING:
+            raise BadTick(
+                "limit", f"over {MAX_WAITING:,} splits would have no bar; send the bars first"
+            )
+
+    def _delete(self, day: date | None, order: int) -> bool:
+        self._write()
+        held = self._newest if day is None else self._held(day)
+        removed = held is not None and held.order <= order
+        if day is None and not removed:
+            removed = any(bar.order <= order for bar in self._ledger.newest(self._key, self._depth))
+        self._ledger.delete(self._key, day, order)
+        self._newest = self._read_newest()
+        kept = [each for each in self.waiting if each.order > order or day not in (None, each.day)]
+        if not removed and len(kept) == len(self.waiting):
+            return False
+        self.waiting = tuple(kept)
+        self._start_again()
+        return True
+
+    def _read_newest(self) -> Bar | None:
+        return next(iter(self._ledger.newest(self._key, 1)), None)
+
+
+def _same_prices(bar: Bar, held: Bar) -> bool:
+    same_range = bar.high == held.high and bar.low == held.low
+    return (
+        same_range and bar.close == held.close and bar.open == held.open and bar.split == held.split
+    )
+
+
+def _resplit(bar: Bar, held: Bar | None) -> bool:
+    if bar.split is None and (held is None or held.split is None):
+        return False
+    return split_of(bar) != split_of(held)
+
+
+def replay(symbol: str | None, spec: Spec, bars: Iterable[Bar]) -> Iterator[list[Result]]:
+    """The results after each of a symbol's bars, which come oldest first and one a day."""
+    series = Series(symbol, spec, MemoryLedger())
+    for bar in bars:
+        series.put(bar)
+        yield series.results()

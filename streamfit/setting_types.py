@@ -1,0 +1,54 @@
+"""The base class and the value types that every table of the settings is written with."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400, "M": 28 * 86400}
+_SPAN = re.compile(r"([0-9]{1,9}(?:\.[0-9]{1,9})?) ?(ms|[smhdwM])")
+_BARE = re.compile(r"[0-9]{1,9}(\.[0-9]{1,9})?")
+
+
+class Section(BaseModel):
+    """An unknown key is an error, and no error repeats a value, which may be a secret."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True
+    )
+
+
+def seconds(span: str) -> float:
+    """The length of a span such as 250ms, 90s, 15m, 4h, 1d, 1w or 1M."""
+    match = _SPAN.fullmatch(span)
+    if match is None:
+        raise ValueError("expected a span such as 90s, 15m, 4h or 3d")
+    return float(match[1]) * _SECONDS[match[2]]
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number")
+    return value
+
+
+def _span(value: Any) -> Any:
+    """A flag or variable is always text, so a bare number may be too."""
+    if isinstance(value, str) and not _BARE.fullmatch(value):
+        return seconds(value)
+    return _not_a_flag(value)
+
+
+OneOrMore = BeforeValidator(_listed)
+Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1)]
+Seconds = Annotated[float, BeforeValidator(_span), Field(gt=0)]
+Periods = Annotated[
+    int | float,
+    BeforeValidator(_not_a_flag),
+    Field(gt=0, le=10**9),
+    AfterValidator(lambda periods: int(periods) if periods == int(periods) else periods),
+]
