@@ -17,9 +17,3 @@ class BadTick(StreamfitError, ValueError):
 
     def __str__(self) -> str:
         return str(self.args[1])
-
-
-def quoted(value: object) -> str:
-    """Show a user's value in a message: escaped, and short however long it was."""
-    text = repr(value)
-    return text if len(text) <= 48 else text[:47] + "…"

@@ -24,8 +24,9 @@ from streamfit.engine.tick import (
     checked_split,
     checked_tick,
 )
-from streamfit.errors import BadTick, quoted
+from streamfit.errors import BadTick
 from streamfit.model.scale import SCALES
+from streamfit.phrases import quoted
 
 Day = date | datetime | str | int | float
 Price = SupportsFloat | str

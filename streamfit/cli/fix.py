@@ -21,8 +21,9 @@ from streamfit.engine.tick import (
     checked_symbol,
     checked_tick,
 )
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
 from streamfit.mqtt.connection import connect
+from streamfit.phrases import quoted
 from streamfit.sending import recipient, sender
 from streamfit.sending.tick_messages import AnyTick
 from streamfit.settings import Settings

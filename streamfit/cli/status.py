@@ -19,6 +19,7 @@ from streamfit.mqtt.connection import connect
 from streamfit.mqtt.errors import Refused
 from streamfit.mqtt.inbox import Delivery
 from streamfit.mqtt.retained import subscribe_to_output
+from streamfit.phrases import counted
 from streamfit.pipeline.status import Status, read
 from streamfit.settings import Settings
 
@@ -129,8 +130,8 @@ class _Report:
         yield f"{status.state}: {status.reason or f'{daemon} at {url}'}"
         if counts := status.counts:
             yield (
-                f"{_counted(counts.symbols, 'symbol')}, {counts.flawed:,} flawed, "
-                f"{_counted(counts.raised, 'alert')} raised"
+                f"{counted(counts.symbols, 'symbol')}, {counts.flawed:,} flawed, "
+                f"{counted(counts.raised, 'alert')} raised"
             )
         yield from (f"Warning: {warning}" for warning in status.warnings)
 
@@ -152,7 +153,7 @@ class _Report:
         if self.status is None or (counts := self.status.counts) is None:
             return []
         return [
-            f"{seen:,} of {_counted(held, noun)}"
+            f"{seen:,} of {counted(held, noun)}"
             for seen, held, noun in (
                 (len(self._results), counts.results, "result"),
                 (len(self._raised), counts.raised, "raised alert"),
@@ -173,7 +174,3 @@ def _alert_line(alert: dict[str, Any]) -> str:
 
 def _flaw_line(result: Result) -> str:
     return f"  {result.symbol} ({result.flaw}): {explain(result)}"
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -5,7 +5,8 @@ from datetime import date
 from math import isfinite
 from typing import Any, Final, Literal, NamedTuple
 
-from streamfit.errors import BadTick, quoted
+from streamfit.errors import BadTick
+from streamfit.phrases import quoted
 
 ScaleName = Literal["log", "price"]
 

@@ -7,11 +7,11 @@ from datetime import date, timedelta
 from typing import Any
 
 from streamfit.engine.bar import Bar
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
 from streamfit.extras import require
 from streamfit.feed.polling import History, NoBars
 from streamfit.feed.source import Outage, retry_after
-from streamfit.settings.model import suggestion
+from streamfit.phrases import quoted, suggestion
 
 _EPOCH = date(1970, 1, 1)
 _DAY = 86_400_000

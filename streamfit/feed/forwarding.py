@@ -12,6 +12,7 @@ from streamfit.feed.backlog import Backlog
 from streamfit.feed.source import Outage, Source
 from streamfit.mqtt.connection import Connection, connect
 from streamfit.mqtt.errors import BrokerError, Refused
+from streamfit.phrases import counted
 from streamfit.pipeline import status
 from streamfit.runtime.backoff import Backoff
 from streamfit.runtime.logs import Throttle, log
@@ -59,7 +60,7 @@ class Forwarder:
             if isinstance(outcome, Exception):
                 raise outcome
         if count := len(self._backlog):
-            raise StreamfitError(f"stopped with {count:,} message{'s' * (count > 1)} unsent")
+            raise StreamfitError(f"stopped with {counted(count, 'message')} unsent")
 
     async def _read(self) -> None:
         backoff = Backoff(first=1, cap=60)

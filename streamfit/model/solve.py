@@ -8,8 +8,8 @@ from math import lcm, sqrt
 from numbers import Integral
 from typing import Any
 
-from streamfit.errors import quoted
 from streamfit.model.walk import Walk
+from streamfit.phrases import quoted
 
 Number = int | float | str | Decimal | Fraction
 

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.bar import Bar
 from streamfit.engine.symbol_summary import SymbolSummary
-from streamfit.errors import quoted
+from streamfit.phrases import quoted
 from streamfit.runtime.logs import Throttle
 
 History = Callable[[str], Awaitable[list[Bar]]]

@@ -9,9 +9,10 @@ from streamfit.engine.engine import Engine
 from streamfit.engine.series.ledger import Ledger
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.engine.tick import Deletion
-from streamfit.errors import BadTick, quoted
+from streamfit.errors import BadTick
 from streamfit.ingest.messages.decoder import Decoded, Decoder
 from streamfit.mqtt.inbox import Message
+from streamfit.phrases import quoted
 from streamfit.pipeline import status
 from streamfit.pipeline.confirmations import Confirmations, token
 from streamfit.pipeline.processed import Processed

@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
+from streamfit.phrases import counted, quoted
 from streamfit.pipeline.confirmations import Tally
 from streamfit.sending.recipient import Kind
 from streamfit.sending.send_window import Part
@@ -44,7 +45,9 @@ class Report:
         self.reasons += [_located(part, reason) for reason in tally.reasons]
 
     def summary(self) -> str:
-        sent = f"Sent {_many(self.total, 'bar')} of {_many(self.symbols, 'symbol')} to {self.url}"
+        sent = (
+            f"Sent {counted(self.total, 'bar')} of {counted(self.symbols, 'symbol')} to {self.url}"
+        )
         if self.daemon == "absent":
             return f"{sent}. {self._queued()}"
         if self.daemon == "older":
@@ -61,7 +64,7 @@ class Report:
     def unfinished(self, cause: str) -> StreamfitError:
         done = self.stored + self.refused + self.passed_over + self.unconfirmed
         return StreamfitError(
-            f"{cause}. {self.total - done:,} of {_many(self.total, 'bar')} may not be stored; "
+            f"{cause}. {self.total - done:,} of {counted(self.total, 'bar')} may not be stored; "
             "sending them again does no harm"
         )
 
@@ -70,8 +73,8 @@ class Report:
         if self.refused:
             lines = self.reasons[:_REASONS_SHOWN]
             if more := len(self.reasons) - len(lines):
-                lines.append(f"and {_many(more, 'more reason')}")
-            heading = f"the daemon refused {self.refused:,} of {_many(self.total, 'bar')}:"
+                lines.append(f"and {counted(more, 'more reason')}")
+            heading = f"the daemon refused {self.refused:,} of {counted(self.total, 'bar')}:"
             raise StreamfitError("\n  ".join([heading, *lines]))
 
     def _queued(self) -> str:
@@ -94,7 +97,3 @@ def _located(part: Part, reason: str) -> str:
     if place and 0 < int(place[1]) <= len(part.ticks):
         day, reason = part.ticks[int(place[1]) - 1].day, reason[place.end() :]
     return f"{quoted(part.symbol)}{f' {day}' if day else ''}: {reason}"
-
-
-def _many(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

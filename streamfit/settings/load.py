@@ -12,7 +12,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from streamfit.errors import StreamfitError
-from streamfit.settings.model import Settings, suggestion
+from streamfit.phrases import suggestion
+from streamfit.settings.model import Settings
 
 Key = tuple[str, ...]
 

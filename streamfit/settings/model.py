@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from datetime import date
-from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
 from os.path import expanduser
@@ -26,10 +25,11 @@ from streamfit.engine.days.names import CalendarName, TimeOfDay, ZoneName
 from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.spec import Spec, WindowSize
 from streamfit.engine.tick import ScaleName
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
 from streamfit.ingest.messages.decoder import Market, Subscription
 from streamfit.ingest.messages.limits import Limits
 from streamfit.ingest.messages.shapes import Shape, shipped
+from streamfit.phrases import quoted, suggestion
 from streamfit.setting_types import OneOrMore, Periods, Seconds, Section
 from streamfit.settings.address import Address, BrokerUrl
 from streamfit.settings.sections import Embedded, Mqtt, Nats, Notify, SymbolPattern, TickFilter, Web
@@ -244,10 +244,3 @@ class Settings(Section):
             if getattr(pattern, key) is not None and fnmatchcase(symbol, pattern.match):
                 return getattr(pattern, key)
         return getattr(self, key) if general else None
-
-
-def suggestion(wrong: str, names: list[str]) -> str:
-    """The end of an error message that offers the nearest name, if one is near."""
-    by_lower = {name.lower(): name for name in names}
-    near = get_close_matches(wrong.lower(), by_lower, n=1, cutoff=0.7)
-    return f"; did you mean {by_lower[near[0]]}?" if near else ""

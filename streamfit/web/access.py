@@ -8,7 +8,8 @@ from ipaddress import ip_address
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
+from streamfit.phrases import quoted
 from streamfit.settings.address import Address
 from streamfit.settings.sections import Web
 

@@ -14,10 +14,10 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from streamfit.engine.bar import Bar
 from streamfit.engine.series.splits import WaitingSplit, with_waiting
-from streamfit.errors import quoted
 from streamfit.ingest.files import Reading, ReadOptions, Rules, read_files
 from streamfit.ingest.files.formats.delimited import SEPARATORS
 from streamfit.ingest.files.options import REQUIRED, ROLES
+from streamfit.phrases import quoted
 
 if TYPE_CHECKING:
     from streamfit.settings import Settings

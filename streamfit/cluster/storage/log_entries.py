@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 from streamfit.cluster.jetstream.stream import Record, Write, parts
 from streamfit.cluster.storage.subjects import Names, token
 from streamfit.engine.tick import Change, Deletion, Moment, Split, Tick, checked_tick
-from streamfit.errors import BadTick, quoted
+from streamfit.errors import BadTick
 from streamfit.ingest.messages.decoder import Decoded, Decoder, Subscription
 from streamfit.mqtt.inbox import Message
+from streamfit.phrases import quoted
 from streamfit.pipeline import confirmations
 from streamfit.settings import Settings
 

@@ -9,8 +9,8 @@ from functools import cache
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from streamfit.errors import quoted
 from streamfit.extras import require
+from streamfit.phrases import quoted
 
 ALWAYS_OPEN = "24/7"
 ROUND_THE_CLOCK = (ALWAYS_OPEN, "24/5")

@@ -7,7 +7,8 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from streamfit.engine.tick import Moment, new_tuple
-from streamfit.errors import BadTick, quoted
+from streamfit.errors import BadTick
+from streamfit.phrases import quoted
 
 When = tuple[date, Moment | None]
 

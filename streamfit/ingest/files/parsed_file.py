@@ -6,7 +6,6 @@ from functools import partial
 from itertools import chain, islice, repeat
 from math import isnan
 
-from streamfit.errors import quoted
 from streamfit.ingest.files.bars.folder import Rows
 from streamfit.ingest.files.bars.price_order import ORDER_SAMPLE, refuse_other_order
 from streamfit.ingest.files.bars.repeats import Repeats
@@ -24,6 +23,7 @@ from streamfit.ingest.files.report import NoRows
 from streamfit.ingest.files.table import SAMPLE_ROWS, Table, is_blank
 from streamfit.ingest.files.values.date_column import DateReader, padded_clocks
 from streamfit.ingest.files.values.numbers import find_decimal_mark, read_column
+from streamfit.phrases import quoted
 
 _LONG_AND_WHOLE = re.compile(r"[0-9]{1,3}([.,][0-9]{3}){2,}")
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from streamfit.engine.bar import Bar
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
 from streamfit.ingest.files.bars import plausibility
 from streamfit.ingest.files.bars.folder import Folder
 from streamfit.ingest.files.bars.patterns import Patterns, tenfold_jumps
@@ -16,6 +16,7 @@ from streamfit.ingest.files.parsed_file import ParsedFile
 from streamfit.ingest.files.paths import list_files, namesakes, symbol_from_name
 from streamfit.ingest.files.report import NoRows, Reading, Tally
 from streamfit.ingest.files.values.symbols import Naming
+from streamfit.phrases import quoted
 
 _STEPS = 1000
 _GATHERING = 0.3

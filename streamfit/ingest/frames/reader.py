@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamfit.engine.bar import Bar
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
 from streamfit.ingest.files.bars import plausibility
 from streamfit.ingest.files.bars.folder import Folder, Rows, Trail
 from streamfit.ingest.files.bars.patterns import Patterns
@@ -23,6 +23,7 @@ from streamfit.ingest.files.values.date_column import padded_clocks
 from streamfit.ingest.frames import values
 from streamfit.ingest.frames.layout import frame_layout, plainly_named
 from streamfit.ingest.frames.tables import Column, FrameTable
+from streamfit.phrases import quoted
 
 Positions = NDArray[np.intp]
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from streamfit.engine.tick import Tick
-from streamfit.errors import quoted
+from streamfit.phrases import quoted
 
 _MINUTE, _HOUR = 60, 3600
 _PER_MESSAGE = 5

@@ -8,9 +8,10 @@ from functools import lru_cache
 from typing import Any
 
 from streamfit.engine.days.times import read_when, time_of_day, time_zone
-from streamfit.errors import BadTick, quoted
+from streamfit.errors import BadTick
 from streamfit.ingest.messages.paths import Scope, Values, finder, getter, matcher
 from streamfit.ingest.messages.shapes import DAY, Layout
+from streamfit.phrases import quoted
 from streamfit.setting_types import seconds
 
 _FIELDS = ("date", "high", "low", "open", "close", "price", "split")

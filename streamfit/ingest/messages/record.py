@@ -20,9 +20,10 @@ from streamfit.engine.tick import (
     checked_tick,
     new_tuple,
 )
-from streamfit.errors import BadTick, quoted
+from streamfit.errors import BadTick
 from streamfit.ingest.messages.layout_reader import WHOLE_DAY
 from streamfit.ingest.messages.limits import Limits
+from streamfit.phrases import quoted
 
 _NUMBER = re.compile(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\s*")
 _EXPECTED = {"symbol": "text", "date": "a date", "delete": 'true or "all"'}

@@ -10,6 +10,7 @@ from streamfit.engine.alerts.rule import Alert, Rule
 from streamfit.engine.cures import explain
 from streamfit.engine.effects import Transition
 from streamfit.engine.result import Result
+from streamfit.phrases import counted
 
 _NAMES = {
     "nu": "drift ν",
@@ -97,7 +98,7 @@ def digest(notices: Sequence[Notice], dropped: int = 0) -> Letter:
         groups.setdefault((one.rule, one.raised), []).append(entry)
     raised = sum(one.raised for one in notices)
     lines = [
-        f"{rule} is {'raised' if up else 'clear again'} for {_counted(len(entries), 'symbol')}: "
+        f"{rule} is {'raised' if up else 'clear again'} for {counted(len(entries), 'symbol')}: "
         f"{_listed(entries, _DIGEST_LENGTH // len(groups))}."
         for (rule, up), entries in sorted(groups.items(), key=lambda group: not group[0][1])
     ]
@@ -105,9 +106,9 @@ def digest(notices: Sequence[Notice], dropped: int = 0) -> Letter:
         first, last = _time(min(one.at for one in notices)), _time(max(one.at for one in notices))
         lines.append(f"At {first}." if first == last else f"From {first} to {last}.")
     if dropped:
-        lines.append(f"The queue overflowed: up to {_counted(dropped, 'older notice')} dropped.")
+        lines.append(f"The queue overflowed: up to {counted(dropped, 'older notice')} dropped.")
     lines.append("`streamfit status` lists every raised alert.")
-    title = f"{_counted(raised, 'alert')} raised, {len(notices) - raised:,} cleared"
+    title = f"{counted(raised, 'alert')} raised, {len(notices) - raised:,} cleared"
     return Letter(title, "\n".join(lines), bool(raised or dropped))
 
 
@@ -176,8 +177,8 @@ def _number(value: float, percent: bool, digits: int) -> str:
 def _span(seconds: float) -> str:
     for unit, length in (("day", 86400), ("hour", 3600), ("minute", 60)):
         if seconds >= 2 * length:
-            return _counted(round(seconds / length), unit)
-    return _counted(max(round(seconds), 1), "second")
+            return counted(round(seconds / length), unit)
+    return counted(max(round(seconds), 1), "second")
 
 
 def _listed(entries: Sequence[str], room: int) -> str:
@@ -187,10 +188,6 @@ def _listed(entries: Sequence[str], room: int) -> str:
         shown += 1
     rest = len(entries) - shown
     return ", ".join(entries[:shown]) + (f" and {rest:,} more" if rest else "")
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _state(raised: bool) -> str:

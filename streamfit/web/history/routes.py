@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from aiohttp import web
 
 from streamfit.engine.spec import Spec
-from streamfit.errors import quoted
+from streamfit.phrases import quoted
 from streamfit.pipeline.live_state import LiveState
 from streamfit.settings import Settings
 from streamfit.web.history.cone import CONE_DAYS, lengths

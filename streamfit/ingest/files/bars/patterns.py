@@ -9,8 +9,8 @@ from statistics import median_low
 
 from streamfit.engine.bar import Bar
 from streamfit.engine.days.trading_days import TradingDays
-from streamfit.errors import quoted
 from streamfit.ingest.files.values.symbols import spelling
+from streamfit.phrases import quoted
 
 _PERIODS = ((11, "weekly", 52), (45, "monthly", 12), (135, "quarterly", 4))
 _HOUR = 3600 * 10**6

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 
-from streamfit.errors import quoted
 from streamfit.ingest.files.columns.roles import is_label, is_volume
 from streamfit.ingest.files.values.date_formats import split_stamp
 from streamfit.ingest.files.values.numbers import is_number, read_number
+from streamfit.phrases import quoted
 
 _MINOR = 0.1
 """A revision has at least its first row's volume, or nearly. A side market has far less."""

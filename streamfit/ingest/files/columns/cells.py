@@ -6,7 +6,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
 from streamfit.formula_escaping import from_text
 from streamfit.ingest.files.columns.header_row import is_header, is_symbol_row
 from streamfit.ingest.files.columns.layout import Layout, column_named
@@ -14,6 +14,7 @@ from streamfit.ingest.files.report import Skipped
 from streamfit.ingest.files.table import Row, filled_width, is_blank
 from streamfit.ingest.files.values.date_formats import looks_like_date
 from streamfit.ingest.files.values.numbers import is_number
+from streamfit.phrases import quoted
 
 _BATCH = 4096
 _VALUES_SHOWN = 8

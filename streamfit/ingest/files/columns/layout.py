@@ -5,7 +5,7 @@ from bisect import bisect
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
 from streamfit.ingest.files.columns.header_row import Header, find_header, same_name
 from streamfit.ingest.files.columns.prices import Block, Chosen, named_blocks, placed_block
 from streamfit.ingest.files.columns.roles import read_heading
@@ -15,6 +15,7 @@ from streamfit.ingest.files.options import PRICES
 from streamfit.ingest.files.report import NoRows
 from streamfit.ingest.files.values.date_formats import looks_like_date, read_clock, split_stamp
 from streamfit.ingest.files.values.numbers import is_number
+from streamfit.phrases import quoted
 
 _INDEX_NAMES = ("", "index", "unnamed: 0")
 _COPY_NUMBER = re.compile(r"[._ ]*\d+\s*$")

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
 from streamfit.ingest.files.columns.header_row import Header
 from streamfit.ingest.files.columns.roles import Heading, is_adjusted, ticker_in
 from streamfit.ingest.files.columns.ticker_headings import read_headings
 from streamfit.ingest.files.options import PRICES
+from streamfit.phrases import quoted
 
 Chosen = dict[str, int | None]
 """By role, the column that the user named, or None for a role to do without."""

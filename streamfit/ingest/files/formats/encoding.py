@@ -3,8 +3,9 @@
 import codecs
 import re
 
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
 from streamfit.ingest.files.columns.roles import read_heading
+from streamfit.phrases import quoted
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {

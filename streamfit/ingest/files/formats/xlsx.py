@@ -9,10 +9,11 @@ from io import BytesIO
 from itertools import islice
 from typing import Any
 
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
 from streamfit.ingest.files.columns.header_row import is_data, is_header
 from streamfit.ingest.files.formats.size_limit import SizeLimit
 from streamfit.ingest.files.table import SAMPLE_ROWS, Row, Table
+from streamfit.phrases import quoted
 
 _MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)["']""")
 _CHUNK = 1 << 20

@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import median_low
 
 from streamfit.engine.days.times import When, from_datetime
-from streamfit.errors import BadTick, StreamfitError, quoted
+from streamfit.errors import BadTick, StreamfitError
 from streamfit.ingest.files.values.date_formats import (
     COUNT,
     ORDERS,
@@ -18,6 +18,7 @@ from streamfit.ingest.files.values.date_formats import (
     split_stamp,
 )
 from streamfit.ingest.files.values.epochs import COUNTS, find_count_format, find_strays, read_count
+from streamfit.phrases import quoted
 
 _DAY_STYLES = (*ORDERS, ROC)
 FORMATS = (*_DAY_STYLES, *COUNTS)

@@ -6,8 +6,9 @@ from decimal import Decimal
 from statistics import median_low
 
 from streamfit.engine.days.times import When, from_datetime, from_epoch
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
 from streamfit.ingest.files.values.date_formats import COUNT
+from streamfit.phrases import quoted
 
 UNITS = {"epoch-s": 0, "epoch-ms": 3, "epoch-us": 6, "epoch-ns": 9}
 COUNTS = ("serial", "epoch", *UNITS)

@@ -9,9 +9,10 @@ from functools import lru_cache
 from itertools import chain, islice
 from math import nan
 
-from streamfit.errors import StreamfitError, quoted
+from streamfit.errors import StreamfitError
 from streamfit.ingest.files.options import DecimalMark
 from streamfit.ingest.files.table import SAMPLE_ROWS
+from streamfit.phrases import quoted
 
 _ABSENT = frozenset(
     ["", "null", "none", "nan", "na", "n/a", "n.a.", "<na>", "\\n", "nil", "-", "--"]

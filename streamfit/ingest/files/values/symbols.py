@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 from streamfit.engine.tick import checked_symbol
-from streamfit.errors import BadTick, StreamfitError, quoted
+from streamfit.errors import BadTick, StreamfitError
 from streamfit.formula_escaping import from_text
 from streamfit.ingest.files.columns.roles import plain
+from streamfit.phrases import quoted
 
 
 def spelling(symbol: str) -> str:
