@@ -23,6 +23,7 @@ from streamfit.engine.tick import (
 )
 from streamfit.errors import StreamfitError
 from streamfit.mqtt.connection import connect
+from streamfit.mqtt.reconnect import guest_id
 from streamfit.phrases import quoted
 from streamfit.sending import recipient, sender
 from streamfit.sending.tick_messages import AnyTick
@@ -166,12 +167,12 @@ def _lacking(own: Mapping[date, Bar | Split], old: Sequence[Bar | Split]) -> Ite
 
 async def _results(settings: Settings, symbol: str) -> list[Result]:
     topics = settings.topics
-    async with connect(settings, recipient.client_id()) as link:
+    async with connect(settings, guest_id()) as link:
         daemon = await recipient.find(link, topics)
         if daemon.kind != "confirms":
             cause = "no daemon is online" if daemon.kind == "absent" else "the daemon is too old"
             raise StreamfitError(f"{cause} at {link.url}, so a fix cannot be confirmed")
-        if not symbol.startswith(prefix := daemon.prefix(topics, symbol)):
+        if not symbol.startswith(prefix := daemon.prefix(topics.ticks(symbol))):
             raise StreamfitError(
                 f"the daemon puts {quoted(prefix)} before each symbol on {topics.all_ticks}, so "
                 f"{quoted(symbol)} would reach {quoted(prefix + symbol)}; give that name, or move "

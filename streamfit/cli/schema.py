@@ -6,14 +6,15 @@ from typing import Any
 import click
 from pydantic import BaseModel
 
+from streamfit.engine.alerts.alert import Alert
 from streamfit.engine.result import Result
 from streamfit.ingest.messages.record import Record
-from streamfit.pipeline.schemas import AlertState, Refusal
+from streamfit.pipeline.refusal import Refusal
 from streamfit.pipeline.status import Status
 
 _OUTPUT: dict[str, type[BaseModel]] = {
     "result": Result,
-    "alert": AlertState,
+    "alert": Alert,
     "rejected": Refusal,
     "status": Status,
 }

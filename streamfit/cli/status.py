@@ -1,26 +1,23 @@
 """`streamfit status`"""
 
 import asyncio
-import json
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from secrets import token_hex
-from typing import Any
 
 import click
-from pydantic import ValidationError
 
 from streamfit.cli.display.formats import printable
+from streamfit.cli.display.received import Received
 from streamfit.cli.flags.settings import CONNECTING, with_settings
+from streamfit.engine.alerts.alert import Alert
 from streamfit.engine.cures import explain
 from streamfit.engine.result import Result
 from streamfit.mqtt.connection import connect
 from streamfit.mqtt.errors import Refused
-from streamfit.mqtt.inbox import Delivery
-from streamfit.mqtt.retained import subscribe_to_output
+from streamfit.mqtt.reconnect import guest_id
 from streamfit.phrases import counted
-from streamfit.pipeline.status import Status, read
+from streamfit.pipeline.status import Status
 from streamfit.settings import Settings
 
 _COUNTS_LAG = 2
@@ -45,31 +42,32 @@ def status(settings: Settings) -> None:
 
 
 class _Report:
+    """What the broker retains of the daemon's output, in lines for a person."""
+
     def __init__(self, settings: Settings) -> None:
-        self.status: Status | None = None
         self._settings = settings
-        self._results: set[str] = set()
-        self._flawed: dict[str, Result] = {}
-        self._raised: dict[str, dict[str, Any]] = {}
-        self._incomplete: str | None = None
+        self._received = Received(settings.topics)
 
     async def gather(self) -> None:
-        async with connect(self._settings, f"streamfit-{token_hex(6)}") as link:
+        received = self._received
+        async with connect(self._settings, guest_id()) as link:
             try:
-                self._incomplete = await subscribe_to_output(
-                    link, self._settings.topics, self._take
-                )
+                await received.subscribe(link)
             except Refused as error:
-                if self.status is None:
+                if received.status is None:
                     raise
-                self._incomplete = f"The lists may be incomplete: {error}."
+                received.missing = f"The lists may be incomplete: {error}."
             with suppress(TimeoutError):
                 async with asyncio.timeout(_COUNTS_LAG):
-                    while self._shortfall() and not self._incomplete:
+                    while self._shortfall() and not received.missing:
                         if not link.inbox:
                             await link.changed()
                         for delivery in link.inbox.take():
-                            self._take(delivery)
+                            received.take(delivery)
+
+    @property
+    def status(self) -> Status | None:
+        return self._received.status
 
     @property
     def online(self) -> bool:
@@ -80,35 +78,18 @@ class _Report:
         at = self.status.at if self.status else None
         return at is not None and datetime.now(UTC) - at > _STALE_AFTER
 
-    def _take(self, delivery: Delivery) -> None:
-        topic, payload, topics = delivery.topic, delivery.payload, self._settings.topics
-        if topic == topics.status:
-            said = read(payload)
-            # A confirmation repeats the state, but not the counts or warnings.
-            if not (said and self.status and said.state == self.status.state and not said.counts):
-                self.status = said
-        elif topics.is_alert(topic):
-            self._raised.pop(topic, None)
-            with suppress(ValueError, LookupError, TypeError, RecursionError):
-                if (alert := json.loads(payload))["state"] == "raised":
-                    self._raised[topic] = alert
-        else:
-            self._results.discard(topic)
-            self._flawed.pop(topic, None)
-            with suppress(ValidationError):
-                result = Result.model_validate_json(payload)
-                self._results.add(topic)
-                if result.flaw:
-                    self._flawed[topic] = result
+    @property
+    def _flawed(self) -> list[Result]:
+        return [result for result in self._received.results.values() if result.flaw]
 
     def lines(self) -> Iterator[str]:
         yield from self._state()
-        if self._raised:
+        if self._received.raised:
             yield from ("", "Raised alerts")
-            yield from sorted(map(_alert_line, self._raised.values()))
+            yield from sorted(map(_alert_line, self._received.raised.values()))
         if self._flawed:
             yield from ("", "Flawed symbols")
-            yield from sorted(set(map(_flaw_line, self._flawed.values())))
+            yield from sorted(set(map(_flaw_line, self._flawed)))
         if caveat := self._caveat():
             yield from ("", caveat)
 
@@ -138,15 +119,15 @@ class _Report:
     def _caveat(self) -> str | None:
         counts = self.status.counts if self.status else None
         if counts is None:
-            if self._incomplete or self.status is None:
-                return self._incomplete
-            if not self._results:
+            if self._received.missing or self.status is None:
+                return self._received.missing
+            if not self._received.results:
                 return "No results are shown: there are none, or this user may not read them."
-            clean = not (self._raised or self._flawed)
+            clean = not (self._received.raised or self._flawed)
             return "The broker shows no raised alert and no flawed symbol." if clean else None
         if not (shown := self._shortfall()):
             return None
-        cause = self._incomplete or "Check this user's access list."
+        cause = self._received.missing or "Check this user's access list."
         return f"The broker shows only {' and '.join(shown)}. {cause}"
 
     def _shortfall(self) -> list[str]:
@@ -155,20 +136,18 @@ class _Report:
         return [
             f"{seen:,} of {counted(held, noun)}"
             for seen, held, noun in (
-                (len(self._results), counts.results, "result"),
-                (len(self._raised), counts.raised, "raised alert"),
+                (len(self._received.results), counts.results, "result"),
+                (len(self._received.raised), counts.raised, "raised alert"),
             )
             if seen < held
         ]
 
 
-def _alert_line(alert: dict[str, Any]) -> str:
-    value = alert.get("value")
-    finding = f" ({value:.4g})" if isinstance(value, float | int) else ""
-    finding = f" ({alert['flaw']})" if alert.get("flaw") else finding
+def _alert_line(alert: Alert) -> str:
+    finding = alert.flaw or (None if alert.value is None else f"{alert.value:.4g}")
     return (
-        f"  {alert.get('symbol')}: {alert.get('rule')}, {alert.get('condition')}{finding}, "
-        f"since {alert.get('since')}"
+        f"  {alert.symbol}: {alert.rule}, {alert.condition}{f' ({finding})' if finding else ''}, "
+        f"since {alert.since.isoformat()}"
     )
 
 

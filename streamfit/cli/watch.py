@@ -3,7 +3,6 @@
 import asyncio
 from contextlib import ExitStack
 from fnmatch import fnmatchcase
-from secrets import token_hex
 
 import click
 
@@ -11,8 +10,9 @@ from streamfit.cli.display.columns import SORTS, Order
 from streamfit.cli.display.live_table import LiveTable
 from streamfit.cli.display.received import Received
 from streamfit.cli.flags.settings import CONNECTING, with_settings
-from streamfit.mqtt.connection import connect
+from streamfit.mqtt.connection import Connection
 from streamfit.mqtt.errors import BrokerError
+from streamfit.mqtt.reconnect import until_done
 from streamfit.runtime.backoff import Backoff
 from streamfit.runtime.signals import stop_on_signals, unless_stopped
 from streamfit.settings import Settings
@@ -58,20 +58,22 @@ def watch(
 async def _watch(settings: Settings, received: Received, table: LiveTable) -> None:
     """Fail if the first connection does, and after that keep coming back."""
     backoff, showing = Backoff(), False
+
+    async def follow(link: Connection) -> None:
+        nonlocal showing
+        await received.subscribe(link)
+        if not showing:
+            screen.enter_context(table.showing())
+            showing = True
+        backoff.reset()
+        table.trouble = None
+        table.print_held()
+        await table.follow(link)
+
+    def on_hang_up(error: BrokerError) -> None:
+        if not showing:
+            raise error
+        table.trouble = str(error)
+
     with ExitStack() as screen:
-        while True:
-            try:
-                async with connect(settings, f"streamfit-{token_hex(6)}") as link:
-                    await received.subscribe(link)
-                    if not showing:
-                        screen.enter_context(table.showing())
-                        showing = True
-                    backoff.reset()
-                    table.trouble = None
-                    table.print_held()
-                    await table.follow(link)
-            except BrokerError as error:
-                if not showing:
-                    raise
-                table.trouble = str(error)
-                await asyncio.sleep(backoff.delay())
+        await until_done(settings, follow, on_hang_up, backoff)

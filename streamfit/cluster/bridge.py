@@ -18,7 +18,7 @@ from struct import Struct
 from streamfit.cluster.jetstream.errors import Unavailable
 from streamfit.cluster.jetstream.fence import Fence
 from streamfit.cluster.jetstream.stream import Write
-from streamfit.cluster.job import Job, NodeContext, in_turns
+from streamfit.cluster.job import Job, NodeContext
 from streamfit.cluster.storage.log_entries import Sorter
 from streamfit.cluster.storage.sessions import Sessions
 from streamfit.cluster.storage.subjects import digest
@@ -29,6 +29,7 @@ from streamfit.mqtt.redelivery import RECEIPTS_KEPT, Placed, Receipt, Sequencer
 from streamfit.pipeline import confirmations
 from streamfit.pipeline.processor import log_warnings
 from streamfit.pipeline.session_health import SessionHealth
+from streamfit.runtime.turns import Turn
 from streamfit.topics import matched
 
 _RECEIPT = Struct("<HI12s")
@@ -36,7 +37,6 @@ _ALL, _MORE = b"=", b"+"
 """Starts a record of receipts: all that are kept, or those since the record before."""
 
 _COMPACT_EVERY = 500
-_SLICE_SECONDS = 0.004
 _NO_LAG_SECONDS = 2 * EVERY_SECONDS
 """An idle bridge asks the broker only so often."""
 
@@ -130,8 +130,8 @@ class Bridge(Job):
         placed = sequencer.admit(deliveries)
         if not placed:
             return
-        async with self._node.turn:
-            writes, passed_over = await self._sort(placed)
+        async with self._node.turn() as turn:
+            writes, passed_over = await self._sort(placed, turn)
         receipts = sequencer.take_receipts()
         self._receipts += receipts
         self._records += 2
@@ -149,28 +149,25 @@ class Bridge(Job):
         packed = b"".join(_RECEIPT.pack(*each) for each in receipts)
         return self._subject("receipts"), (_ALL if replace else _MORE) + packed
 
-    async def _sort(self, placed: Sequence[Placed]) -> tuple[list[Write], int]:
+    async def _sort(self, placed: Sequence[Placed], turn: Turn) -> tuple[list[Write], int]:
         """The log's records, and the number of messages that gave none."""
         sorter, passed_over = Sorter(self._node.storage.names, self._key), 0
         clock_offset = time.time() - time.monotonic()
-        pause_at = 0.0
         for delivery, message in placed:
             if message is None or self._has_other_bridge(message.topic):
                 passed_over += 1
                 continue
-            if time.monotonic() > pause_at:
-                await asyncio.sleep(0)
-                pause_at = time.monotonic() + _SLICE_SECONDS
-            decoded = await in_turns(self._decoder.slices(message.topic, message.payload))
+            await turn.pause()
+            decoded = await turn.run(self._decoder.steps(message.topic, message.payload))
             log_warnings(message.topic, decoded)
             to_confirm = confirmations.token(message.payload)
             if decoded.outside and not to_confirm:  # whose worker counts them
                 self._node.metrics.ticks_passed_over.inc(decoded.outside)
             if decoded.changes or decoded.refusals or to_confirm:
-                await in_turns(sorter.add(message, decoded, delivery.received + clock_offset))
+                await turn.run(sorter.add(message, decoded, delivery.received + clock_offset))
             else:
                 passed_over += 1
-        return await in_turns(sorter.writes()), passed_over
+        return await turn.run(sorter.writes()), passed_over
 
     def _has_other_bridge(self, topic: str) -> bool:
         """Where filters overlap, each bridge is sent the message. The first filter's carries it."""

@@ -2,10 +2,9 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Generator, Iterable
+from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
-from typing import TypeVar
 
 from streamfit.cluster.jetstream.errors import Troubles
 from streamfit.cluster.jetstream.fence import Fence
@@ -16,9 +15,8 @@ from streamfit.mqtt.undelivered import Undelivered
 from streamfit.pipeline.metrics import Metrics
 from streamfit.pipeline.notices import Notifier
 from streamfit.pipeline.session_health import SessionHealth
+from streamfit.runtime.turns import Turn
 from streamfit.settings import Settings
-
-T = TypeVar("T")
 
 
 @dataclass
@@ -40,12 +38,18 @@ class NodeContext:
     """By the name of the bridge."""
     undelivered: dict[str, Undelivered] = field(default_factory=dict)
     """By the name of the worker."""
-    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
-    """Held to compute. If all jobs did at once, the node's lease would wait behind them all."""
+    _computing: asyncio.Lock = field(default_factory=asyncio.Lock)
     notifier: Notifier = field(init=False)
 
     def __post_init__(self) -> None:
         self.notifier = Notifier(self.settings, self.metrics)
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[Turn]:
+        """Let one job compute. If all did at once, the node's lease would wait behind them all."""
+        async with self._computing:
+            yield Turn()
+            await asyncio.sleep(0)
 
 
 class Job(ABC):
@@ -98,17 +102,6 @@ class Job(ABC):
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self._activity.wait()
-
-
-async def in_turns(slices: Generator[None, None, T]) -> T:
-    """Run work that pauses now and then, and give the event loop a turn at each pause."""
-    while True:
-        try:
-            next(slices)
-        except StopIteration as done:
-            result: T = done.value
-            return result
-        await asyncio.sleep(0)
 
 
 async def end(tasks: Iterable[asyncio.Task[None]]) -> None:

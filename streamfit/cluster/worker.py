@@ -30,6 +30,7 @@ from streamfit.mqtt.retries import retrying
 from streamfit.mqtt.undelivered import Undelivered
 from streamfit.pipeline.outbox import still_owed
 from streamfit.pipeline.processor import Processor
+from streamfit.runtime.turns import Turn
 from streamfit.topics import Publication
 
 _BATCH_ENTRIES = 500
@@ -37,7 +38,6 @@ _BATCH_RECORDS = 150
 """Of an atomic batch's 1,000, this leaves room for one more entry that touches every page."""
 
 _REPUBLISH_AT_ONCE = 25
-_TURN = 0.01
 _CLEAR_AFTER = 0.25
 _SILENCE_EVERY = 0.5
 
@@ -113,7 +113,7 @@ class Worker(Job):
         records = await node.troubles.outlast(self.name, read)
         position, outbox = self._checkpoint.load(records)
         self._log = LogReader(settings, node.storage, self._partition, position)
-        async with node.turn:
+        async with node.turn():
             held = await asyncio.to_thread(list, states(records))
         self._ledger = PartitionLedger(node.storage.names, held)
         summaries = self._ledger.summaries()
@@ -145,48 +145,45 @@ class Worker(Job):
 
     async def _check_silence(self, outlet: Connection, until: float) -> None:
         """Judged at a time before which no tick still waits, in the log or at the broker."""
-        self._silence_checked_until, more = until, True
-        while more:
-            more = self._processor.check_silence(until, _BATCH_RECORDS)
-            if self._processor.changed:
+        self._silence_checked_until, turn = until, Turn()
+        for _ in self._processor.check_silence(until):
+            await turn.pause()
+            if self._processor.changed >= _BATCH_RECORDS:
                 await self._deliver(outlet)
+        if self._processor.changed:
+            await self._deliver(outlet)
 
     async def _fit_due(self) -> None:
         """Ahead of the entries, which could otherwise fill every batch. Half is left for them."""
-        processor, now = self._processor, time.time()
-        while processor.due_at is not None and processor.changed < _BATCH_RECORDS // 2:
-            before = processor.due_at, processor.changed
-            async with self._node.turn:
-                processor.publish_due(now)
-                await asyncio.sleep(0)
-            if (processor.due_at, processor.changed) == before:
-                return
+        if self._processor.due_at is None:
+            return
+        async with self._node.turn() as turn:
+            for _ in self._processor.publish_due(time.time()):
+                if self._processor.changed >= _BATCH_RECORDS // 2:
+                    return
+                await turn.pause()
 
     async def _apply(self) -> None:
         processor, arrivals = self._processor, self._arrivals
         processor.elsewhere = self._node.mirror.count_outside(self._partition)
         room, spare = True, _BATCH_RECORDS - processor.changed
         while room and self._log.waiting:
-            async with self._node.turn:
-                until = time.monotonic() + _TURN
-                while room and time.monotonic() < until and (entry := await self._log.take()):
+            async with self._node.turn() as turn:
+                while room and not turn.over and (entry := await self._log.take()):
                     arrivals.append(entry.received)
                     self._working_on = arrivals[0]
                     await self._enter(entry)
                     room = len(arrivals) < _BATCH_ENTRIES and self._ledger.unwritten < spare
-                await asyncio.sleep(0)
         for _ in range(min(len(self._to_republish), _REPUBLISH_AT_ONCE)):
-            async with self._node.turn:
+            async with self._node.turn():
                 processor.republish(self._to_republish.pop(), time.time())
-                await asyncio.sleep(0)
 
     async def _enter(self, entry: Entry) -> None:
         message, decoded, _ = entry
         for symbol in () if message.late else decoded.changes:
             # Each bridge counts for itself. Between sources, the log decides the order.
             message = message._replace(order=max(message.order, self._ledger.next_order(symbol)))
-        for _ in self._processor.apply_slices(message, decoded, time.time()):
-            await asyncio.sleep(0)
+        await Turn().run(self._processor.apply(message, decoded, time.time()))
 
     async def _deliver(self, outlet: Connection) -> None:
         node, processed = self._node, self._processor.take()

@@ -9,18 +9,17 @@
 A crash before 2 leaves no trace, and the broker redelivers. After 2 the receipts mark a redelivery
 as a repeat, and the outbox is published again.
 
-Whatever grows with a batch is done in slices, with a turn for the event loop between them.
+Whatever grows with a batch is done in steps, and other tasks get a turn between them.
 """
 
 import asyncio
 import json
 import sqlite3
 import time
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
-from itertools import islice
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from streamfit.daemon.store import Store
 from streamfit.mqtt.connection import Connection
@@ -30,14 +29,13 @@ from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.metrics import Metrics
 from streamfit.pipeline.notices import Notifier
 from streamfit.pipeline.outbox import still_owed
-from streamfit.pipeline.processor import Processed, Processor
+from streamfit.pipeline.processed import Processed
+from streamfit.pipeline.processor import Processor
+from streamfit.runtime.turns import Turn
 from streamfit.settings import Settings
+from streamfit.steps import in_steps
 
-_SUMMARIES_AT_ONCE = 250
-_PUBLICATIONS_AT_ONCE = 2000
 _NOTICES = "notices."
-
-T = TypeVar("T")
 
 
 class Batch(NamedTuple):
@@ -119,7 +117,9 @@ class Committer:
         if processed.publications:
             arrivals = [delivery.received for delivery, message in batch.placed if message]
             outlet.send(processed.publications, partial(self._confirm, self._outbox_end, arrivals))
-        async for some in _slices(processed.summaries.items(), _SUMMARIES_AT_ONCE):
+        turn = Turn()
+        for some in in_steps(processed.summaries.items()):
+            await turn.pause()
             self._live.update(dict(some))
         processed.report(self._metrics)
 
@@ -139,36 +139,31 @@ class Committer:
         outlet.send(owed, partial(self._confirm, self._outbox_end, []))
 
     async def _apply(self, batch: Batch) -> Processed:
-        processor, repeats = self._processor, 0
+        processor, repeats, turn = self._processor, 0, Turn()
         if self._applied is not self.settings:
             self._applied = self.settings
             processor.set_rules(self.settings.alerts)
         for _, message in batch.placed:
             if message is None:
                 repeats += 1
-                continue
-            for _ in processor.slices(message, time.time()):
-                await asyncio.sleep(0)
+            else:
+                await turn.run(processor.handle(message, time.time()))
         now = time.time()
         for symbol in batch.republish:
             processor.republish(symbol, now)
-            await asyncio.sleep(0)
+            await turn.pause()
         if batch.caught_up_at is not None:
-            while processor.check_silence(batch.caught_up_at, _SUMMARIES_AT_ONCE):
-                await asyncio.sleep(0)
+            await turn.run(processor.check_silence(batch.caught_up_at))
         if batch.last:
             processor.make_all_due()
-        processor.publish_due(now)
-        while (due := processor.due_at) is not None and due <= now:
-            await asyncio.sleep(0)
-            processor.publish_due(now)
+        await turn.run(processor.publish_due(now))
         processed = processor.take()
         processed.passed_over += repeats
         return processed
 
     async def _write(self, processed: Processed) -> None:
         # The notes are read with `confirmed`, so what leaves the outbox undelivered is in them.
-        store, confirmed, notes = self._store, self._confirmed, self._notes()
+        store, confirmed, notes, turn = self._store, self._confirmed, self._notes(), Turn()
         store.write_bars()
         store.add_receipts(self._receipts)
         store.put_note("sequencer", self.sequencer.state())
@@ -176,12 +171,14 @@ class Committer:
             store.put_note(name, value)
         for key, value in self._notices.prepare(processed.notices).items():
             store.put_note(_NOTICES + key, value)
-        async for some in _slices(processed.summaries.items(), _SUMMARIES_AT_ONCE):
+        for some in in_steps(processed.summaries.items()):
+            await turn.pause()
             store.put_summaries(dict(some))
         if confirmed > self._trimmed:
             store.trim_outbox(confirmed)
         outbox_end = self._outbox_end
-        async for publications in _slices(processed.publications, _PUBLICATIONS_AT_ONCE):
+        for publications in in_steps(processed.publications):
+            await turn.pause()
             outbox_end += 1
             store.add_to_outbox(outbox_end, publications)
         await asyncio.get_running_loop().run_in_executor(self._disk, store.commit)
@@ -197,11 +194,3 @@ class Committer:
         now = time.monotonic()
         for received in arrivals:
             self._metrics.latency.observe(now - received)
-
-
-async def _slices(items: Iterable[T], size: int) -> AsyncIterator[list[T]]:
-    rest = iter(items)
-    while some := list(islice(rest, size)):
-        yield some
-        if len(some) == size:
-            await asyncio.sleep(0)

@@ -12,11 +12,11 @@ from streamfit.engine.days.times import iso_day
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.mqtt.redelivery import RECEIPTS_KEPT, Receipt
 from streamfit.pipeline.outbox import pack, unpack
+from streamfit.steps import STEP
 from streamfit.topics import Publication
 
 _BAR = "day, high, low, open, close, split, first, last, written"
 _ALL_DAYS = ""
-_BARS_AT_ONCE = 1000
 
 
 class Store:
@@ -45,7 +45,7 @@ class Store:
 
     def put(self, symbol: str, bar: Bar) -> None:
         self._unwritten[symbol, bar.day] = bar
-        if len(self._unwritten) >= _BARS_AT_ONCE:
+        if len(self._unwritten) >= STEP:
             self.write_bars()
 
     def delete(self, symbol: str, day: date | None, order: int) -> None:

@@ -1,4 +1,7 @@
-"""What was last said about a symbol: enough to show or republish it without loading its bars."""
+"""A symbol's summary: all that is stored of it beside its bars.
+
+That is enough to show its results and alerts, or to publish them again, without loading the bars.
+"""
 
 import json
 from datetime import date
@@ -6,30 +9,36 @@ from typing import Any, NamedTuple
 
 from pydantic_core import to_json
 
-from streamfit.engine.alerts.rule import Alert
+from streamfit.engine.alerts.alert import Alert
+from streamfit.engine.result import Result
 from streamfit.engine.series.splits import WaitingSplit
 from streamfit.topics import Publication, Topics
+
+_FURTHER = 5
+"""The place of the first field that is stored inside the basis. See `encode`."""
 
 _UNSET: tuple[Any, ...] = (None, False, (), ())
 
 
 class SymbolSummary(NamedTuple):
-    """Never changed in place, so it can be handed on while the engine goes ahead."""
+    """One symbol's. It is never changed in place, so it can be handed on as the engine goes on."""
 
     results: dict[int, bytes]
     """The JSON of the newest result, by window. Empty before the second bar."""
     alerts: dict[str, Alert]
-    """By rule, for those that have ever been raised."""
+    """By the rule's name, for rules that have ever been raised."""
     seen: float
     """When the last tick came, in seconds since the epoch."""
     basis: str
     """A digest of the settings behind it. If they have changed, it needs a refresh."""
+    longest: Result | None = None
+    """The longest window's result. It has a flaw if any window has."""
     edited: float | None = None
     """When a tick last changed a bar, if that was before `seen`."""
     behind: bool = False
     """Whether `pace` has held back a fit, so that the bars may be newer than the results."""
     splits: tuple[WaitingSplit, ...] = ()
-    """Those declared for a day that has no bar."""
+    """The splits that were declared for a day that has no bar."""
     previous_vols: tuple[float | None, ...] = ()
     """Each window's `vol` on the bar before the newest, in the order of `results`."""
 
@@ -51,10 +60,10 @@ class SymbolSummary(NamedTuple):
     def encode(self) -> bytes:
         """The stored form: a JSON header line, then a line for each result and each alert.
 
-        Version 0.1.0 needs exactly four items in the header, and only compares the basis. So the
-        further fields follow the digest in that string.
+        A cluster's older nodes read it during an upgrade. They need exactly four items in the
+        header, and only compare the basis. So further fields follow the digest in that string.
         """
-        basis, further = self.basis, self[4:]
+        basis, further = self.basis, self[_FURTHER:]
         if further != _UNSET:
             basis += " " + to_json(further).decode()
         raised = {rule: alert.raised for rule, alert in self.alerts.items()}
@@ -65,11 +74,13 @@ class SymbolSummary(NamedTuple):
     @classmethod
     def decode(cls, stored: bytes) -> "SymbolSummary":
         header, *lines = stored.split(b"\n")
-        seen, basis, windows, raised = json.loads(header)
+        seen, basis, windows, rules = json.loads(header)
         results = dict(zip(windows, lines, strict=False))
-        states = zip(raised.items(), lines[len(windows) :], strict=True)
-        alerts = {rule: Alert(up, text) for (rule, up), text in states}
+        alerts = dict(
+            zip(rules, map(Alert.model_validate_json, lines[len(windows) :]), strict=True)
+        )
+        longest = Result.model_validate_json(results[max(results)]) if results else None
         basis, _, further = basis.partition(" ")
         edited, behind, splits, vols, *_ = json.loads(further) if further else _UNSET
         waiting = tuple(WaitingSplit(date.fromisoformat(day), *rest) for day, *rest in splits)
-        return cls(results, alerts, seen, basis, edited, behind, waiting, tuple(vols))
+        return cls(results, alerts, seen, basis, longest, edited, behind, waiting, tuple(vols))

@@ -1,23 +1,22 @@
 """The loop of every feed: keep a source running, and carry its backlog to the broker."""
 
 import asyncio
-import json
 import time
 from contextlib import suppress
-from secrets import token_hex
 
 from streamfit.engine.spec import Spec
 from streamfit.errors import StreamfitError
 from streamfit.feed.backlog import Backlog
 from streamfit.feed.source import Outage, Source
-from streamfit.mqtt.connection import Connection, connect
+from streamfit.mqtt.connection import Connection
 from streamfit.mqtt.errors import BrokerError, Refused
+from streamfit.mqtt.reconnect import until_done
 from streamfit.phrases import counted
-from streamfit.pipeline import status
+from streamfit.pipeline import refusal, status
 from streamfit.runtime.backoff import Backoff
 from streamfit.runtime.logs import Throttle, log
+from streamfit.sending import recipient
 from streamfit.settings import Settings
-from streamfit.topics import matched
 
 _IN_FLIGHT = 512
 _STEADY_SECONDS = 60
@@ -38,8 +37,9 @@ class Forwarder:
         """The daemon's, once the broker has its session. Without one, ticks are thrown away."""
         self._hang_ups = 0
         """Connections that have ended with a message under way, since one was last confirmed."""
-        self._draining = False
-        self._refusal_log = Throttle()
+        self._draining = self._has_connected = self._forbidden = False
+        self._backoff = Backoff()
+        self._refusal_log, self._fault_log = Throttle(), Throttle()
 
     async def run(self, stop: asyncio.Event) -> None:
         """Return once stopped and drained, or raise what neither side can get over."""
@@ -76,22 +76,17 @@ class Forwarder:
                 await asyncio.sleep(delay)
 
     async def _send(self) -> None:
-        backoff, fault_log, has_connected = Backoff(), Throttle(), False
-        name = f"streamfit-feed-{token_hex(4)}"
-        while self._backlog or not self._draining:
-            try:
-                async with connect(self._settings, name, activity=self._activity) as link:
-                    has_connected = True
-                    await self._forward(link, backoff)
-            except BrokerError as error:
-                if isinstance(error, Refused) and not has_connected:
-                    raise
-                self._rewind()
-                delay, held = backoff.delay(), len(self._backlog)
-                fault_log.warning(
-                    "disconnected", reason=str(error), held=held, retry_in=round(delay, 1)
-                )
-                await asyncio.sleep(delay)
+        await until_done(
+            self._settings, self._forward, self._on_hang_up, self._backoff, self._activity
+        )
+
+    def _on_hang_up(self, error: BrokerError) -> None:
+        if isinstance(error, Refused) and (not self._has_connected or self._forbidden):
+            raise error
+        self._rewind()
+        self._fault_log.warning("disconnected", reason=str(error), held=len(self._backlog))
+        if self._draining and not self._backlog:
+            raise asyncio.CancelledError
 
     def _rewind(self) -> None:
         """A broker may refuse a message by hanging up. That one must not block all the others."""
@@ -108,7 +103,8 @@ class Forwarder:
             self._hang_ups = 0
         backlog.rewind()
 
-    async def _forward(self, link: Connection, backoff: Backoff) -> None:
+    async def _forward(self, link: Connection) -> None:
+        self._has_connected = True
         topics, backlog = self._settings.topics, self._backlog
         retained = (await link.retained(topics.status)).get(topics.status, b"")
         if not retained:
@@ -126,16 +122,15 @@ class Forwarder:
 
         def confirm() -> None:
             backlog.confirm()
-            backoff.reset()
+            self._backoff.reset()
             self._hang_ups = 0
 
         while backlog or not self._draining:
             for delivery in link.inbox.take():
                 hear = self._hear_status if delivery.topic == topics.status else self._hear_refusal
                 hear(delivery.payload)
-            # The connection logs any other refusal.
-            if link.publish_queue.last_refusal == "not authorized":
-                raise StreamfitError("the broker forbids our topic; check this user's access list")
+            self._forbidden = link.publish_queue.forbidden
+            link.check_permitted()  # the connection logs any other refusal
             if self._state is not None:
                 for message in backlog.take(1 if self._hang_ups else _IN_FLIGHT):
                     link.send([message], confirm)
@@ -147,7 +142,8 @@ class Forwarder:
         if said is None or said.state == self._state:
             return
         if said.state == "online" and said.settings:
-            self._check_filters(said.settings["ticks"])
+            for topic in self._source.topics:
+                recipient.described(said).prefix(topic, plain=self._source.plain)
             self._window = max(self._window, *said.settings["windows"])
         elif self._state is None:
             return
@@ -155,22 +151,11 @@ class Forwarder:
             log.warning("the daemon is not online, so ticks wait at the broker", state=said.state)
         self._state = said.state
 
-    def _check_filters(self, filters: list[dict[str, str]]) -> None:
-        for topic in self._source.topics:
-            first = next((f for f in filters if matched(f["filter"], topic) is not None), None)
-            if first is None or ("shape" in first and self._source.plain):
-                shape = "no shape" if self._source.plain else "the vendor's shape"
-                raise StreamfitError(
-                    f"the daemon does not read {topic}; give it a [[ticks]] filter for that "
-                    f"topic, with {shape}"
-                )
-
     def _hear_refusal(self, payload: bytes) -> None:
-        with suppress(ValueError, LookupError, TypeError):
-            refusal = json.loads(payload)
-            if refusal["topic"] in self._source.topics:
-                topic, reason = refusal["topic"], refusal["reason"]
-                self._refusal_log.warning("the daemon refused a tick", topic=topic, reason=reason)
+        if (said := refusal.read(payload)) and said.topic in self._source.topics:
+            self._refusal_log.warning(
+                "the daemon refused a tick", topic=said.topic, reason=said.reason
+            )
 
 
 async def _set(event: asyncio.Event) -> None:

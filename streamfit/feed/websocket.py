@@ -12,6 +12,7 @@ from streamfit.feed.backlog import Backlog
 from streamfit.feed.keys import Keys
 from streamfit.feed.source import Outage, retry_after
 from streamfit.runtime.logs import log
+from streamfit.runtime.turns import Turn
 from streamfit.topics import Publication
 
 _SEND_SPACING = 0.25
@@ -86,7 +87,7 @@ class WebSocket:
 
     async def _relay(self, socket: aiohttp.ClientWebSocketResponse, backlog: Backlog) -> str:
         """Return the reason for which the connection ended."""
-        count = 0
+        count, turn = 0, Turn()
 
         def check_quiet() -> None:
             # Binance takes a subscription to a symbol that it does not have, and stays silent.
@@ -105,8 +106,7 @@ class WebSocket:
                     said = self._keys.masked(payload.decode(errors="replace"))[:_EXCERPT]
                     log.warning(f"the vendor complains; {self._advice}", said=said)
                 backlog.push(Publication(self.topics[0], self._keys.masked_message(payload), False))
-                if count % 100 == 0:
-                    await asyncio.sleep(0)  # `receive` does not, while it has messages at hand
+                await turn.pause()  # `receive` does not, while it has messages at hand
         finally:
             quiet.cancel()
         if message.type is aiohttp.WSMsgType.CLOSE:

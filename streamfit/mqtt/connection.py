@@ -161,6 +161,13 @@ class Connection:
         if self.error is not None:
             raise self.error
 
+    def check_permitted(self) -> None:
+        """Raise if the broker's access list has refused any of our publications."""
+        if self.publish_queue.forbidden:
+            raise Refused(
+                "the broker refused a message (not authorized); check this user's access list"
+            )
+
     async def subscribe(self, filters: Sequence[str], qos: int = 1) -> None:
         if not self.wildcards_available and _has_wildcard(filters):
             raise lacks(self.url, "wildcards")

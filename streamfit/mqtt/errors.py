@@ -3,7 +3,7 @@
 from streamfit.errors import StreamfitError
 from streamfit.settings.address import BrokerUrl
 
-_BAD_PROTOCOL, _BAD_CLIENT_ID, _BAD_PASSWORD, _NOT_AUTHORISED = 132, 133, 134, 135
+_BAD_PROTOCOL, _BAD_CLIENT_ID, _BAD_PASSWORD, NOT_AUTHORISED = 132, 133, 134, 135
 _NO_RETAIN, _NO_QOS, _NO_WILDCARDS = 154, 155, 162
 
 _NEEDS = {
@@ -30,7 +30,7 @@ class WrongProtocol(BrokerError):
 
 def connect_error(url: BrokerUrl, code: int | None, detail: str, *, closed: bool) -> BrokerError:
     """`code` is from the broker's answer; `closed` says that it hung up with none."""
-    if code in (_BAD_PASSWORD, _NOT_AUTHORISED):
+    if code in (_BAD_PASSWORD, NOT_AUTHORISED):
         return Refused(
             f"the broker at {url} refused the username or password (not authorised); "
             "check mqtt.username and mqtt.password or mqtt.password_file"

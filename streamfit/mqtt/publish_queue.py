@@ -9,6 +9,7 @@ from itertools import chain
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
 
+from streamfit.mqtt.errors import NOT_AUTHORISED
 from streamfit.mqtt.undelivered import Undelivered
 from streamfit.runtime.logs import Throttle
 from streamfit.topics import Publication
@@ -34,6 +35,8 @@ class PublishQueue:
         self.unconfirmed = 0
         self.denied = 0
         self.last_refusal: str | None = None
+        self.forbidden = False
+        """Whether an access list was the cause of any refusal."""
         self._publish = publish
         self._undelivered = undelivered
         self._queue: deque[Publication | Then] = deque()
@@ -95,6 +98,7 @@ class PublishQueue:
             code = verdicts.pop(packet_id)
             self.unconfirmed -= 1
             if code >= FAILURE:
+                self.forbidden |= code == NOT_AUTHORISED
                 self._refuse(publication, _reason(code))
             else:
                 undelivered.taken(publication)

@@ -1,8 +1,7 @@
 """Messages in, publications out. The daemon and the cluster's workers both run this."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from time import perf_counter
+from collections.abc import Mapping, Sequence
 
 from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.engine import Engine
@@ -16,32 +15,32 @@ from streamfit.phrases import quoted
 from streamfit.pipeline import status
 from streamfit.pipeline.confirmations import Confirmations, token
 from streamfit.pipeline.processed import Processed
+from streamfit.pipeline.refusal import Refusal
 from streamfit.runtime.logs import Throttle
 from streamfit.settings import Settings
+from streamfit.steps import Steps
 from streamfit.topics import Publication
 
-__all__ = ["Processed", "Processor", "log_warnings"]
-
-_SLICE = 0.004
-"""Seconds of work after which the event loop should get a turn."""
-
-_DUE_AT_ONCE = 100
-
 _REFUSALS_TOLD = 100
-"""For one message. The rest are counted, so that a small message cannot cause a flood."""
+"""How many of one message's refusals are published. The rest are only counted, so that a small
+message cannot cause a flood."""
 
 _EXCERPT = 200
 _refusal_log, _warning_log = Throttle(), Throttle()
 
 
 def log_warnings(topic: str, decoded: Decoded) -> None:
-    """What looked wrong in a message, but was no reason to refuse it."""
+    """Log what looked wrong in a message, but was no reason to refuse it."""
     for warning in decoded.warnings:
         _warning_log.warning("check the feed", topic=topic[:_EXCERPT], reason=warning)
 
 
 class Processor:
-    """If an outcome cannot be committed, throw the processor away and make another."""
+    """Decodes messages, gives their ticks to the engine, and words refusals and confirmations.
+
+    Its owner calls `take` and commits what it gets. If that fails, the engine is ahead of the
+    store: throw the processor away and make another.
+    """
 
     def __init__(
         self, settings: Settings, ledger: Ledger, summaries: Mapping[str, SymbolSummary]
@@ -65,11 +64,10 @@ class Processor:
         )
         self._confirmations = Confirmations()
         self._engine.effects = self._processed = Processed()
-        self._slice_began: float | None = None
 
     @property
     def changed(self) -> int:
-        """The summaries that the next outcome has so far."""
+        """How many summaries have changed since the last `take`."""
         return len(self._processed.summaries)
 
     @property
@@ -77,85 +75,13 @@ class Processor:
         """When the first result that `pace` holds back is due."""
         return self._engine.pace.due_at
 
-    def slices(self, message: Message, now: float) -> Iterator[None]:
-        """Handle a message, yielding whenever the event loop should get a turn.
+    def handle(self, message: Message, now: float) -> Steps[None]:
+        """Decode and apply a message. Finish it before any other call, and commit only then."""
+        decoded = yield from self._decoder.steps(message.topic, message.payload)
+        yield from self.apply(message, decoded, now)
 
-        Run it to its end before any other call, and commit only then.
-        """
-        return self._paused(self._handle(message, now))
-
-    def apply_slices(self, message: Message, decoded: Decoded, now: float) -> Iterator[None]:
-        """As `slices`, for a message that has been decoded already."""
-        return self._paused(self._apply(message, decoded, now))
-
-    def handle(self, message: Message, now: float) -> None:
-        """`slices` in one go."""
-        for _ in self._handle(message, now):
-            pass
-
-    def republish(self, symbol: str, now: float) -> None:
-        """Publish a symbol's results again, worked out anew if the settings have changed."""
-        engine = self._engine
-        if symbol not in engine.summaries:
-            return
-        if engine.outdated(symbol):
-            self._refresh(symbol, now)
-        else:
-            summary = engine.summaries[symbol]
-            self._processed.publications += summary.result_publications(symbol, self._topics)
-
-    def set_rules(self, rules: Sequence[Rule]) -> None:
-        """Each symbol is judged by these at its next tick, or when it is republished."""
-        self._settings = self._settings.model_copy(update={"alerts": tuple(rules)})
-        self._engine.set_rules(rules)
-
-    def publish_due(self, now: float) -> None:
-        """Fit symbols that `pace` held back: one slice's worth, so `due_at` may still be past."""
-        engine, until = self._engine, perf_counter() + _SLICE
-        for _ in range(_DUE_AT_ONCE):
-            if (symbol := engine.pace.due(now)) is None:
-                return
-            self._refresh(symbol, now)
-            if perf_counter() > until:
-                return
-
-    def make_all_due(self) -> None:
-        """For a stop, which should leave no result unpublished."""
-        self._engine.pace.make_all_due()
-
-    def check_silence(self, now: float, most: int | None = None) -> bool:
-        """Raise what is silent or stale. Stop after `most` alerts, and say if there are more."""
-        more = self._engine.check_silence(now, most)
-        self._processed.word_notices()
-        return more
-
-    def take(self) -> Processed:
-        """The outcome of everything since the last call."""
-        processed = self._processed
-        if self._confirmations:
-            processed.publications.append(self._confirmations.take(status.online(self._settings)))
-        self._engine.effects = self._processed = Processed()
-        self._slice_began = None
-        return processed
-
-    def _refresh(self, symbol: str, now: float) -> None:
-        self._engine.refresh(symbol, now)
-        self._processed.word_notices()
-
-    def _paused(self, work: Iterator[None]) -> Iterator[None]:
-        """Of the work's pauses, those that end a slice. A slice may span many small messages."""
-        if self._slice_began is None:
-            self._slice_began = perf_counter()
-        for _ in work:
-            if perf_counter() - self._slice_began > _SLICE:
-                yield
-                self._slice_began = perf_counter()
-
-    def _handle(self, message: Message, now: float) -> Iterator[None]:
-        decoded = yield from self._decoder.slices(message.topic, message.payload)
-        yield from self._apply(message, decoded, now)
-
-    def _apply(self, message: Message, decoded: Decoded, now: float) -> Iterator[None]:
+    def apply(self, message: Message, decoded: Decoded, now: float) -> Steps[None]:
+        """As `handle`, for a message that has been decoded already."""
         engine, stored = self._engine, 0
         refusals = list(decoded.refusals)
         if decoded.warnings:
@@ -183,6 +109,50 @@ class Processor:
         if not decoded.changes:
             yield
 
+    def republish(self, symbol: str, now: float) -> None:
+        """Publish a symbol's results again, worked out anew if the settings have changed."""
+        engine = self._engine
+        if symbol not in engine.summaries:
+            return
+        if engine.outdated(symbol):
+            self._refresh(symbol, now)
+        else:
+            summary = engine.summaries[symbol]
+            self._processed.publications += summary.result_publications(symbol, self._topics)
+
+    def set_rules(self, rules: Sequence[Rule]) -> None:
+        """Each symbol is judged by these at its next tick, or when it is republished."""
+        self._settings = self._settings.model_copy(update={"alerts": tuple(rules)})
+        self._engine.set_rules(rules)
+
+    def publish_due(self, now: float) -> Steps[None]:
+        """Fit the symbols that `pace` held back until now. It may be dropped after any step."""
+        while (symbol := self._engine.pace.due(now)) is not None:
+            self._refresh(symbol, now)
+            yield
+
+    def make_all_due(self) -> None:
+        """End every wait that `pace` asks for, so that a stop leaves no result unpublished."""
+        self._engine.pace.make_all_due()
+
+    def check_silence(self, now: float) -> Steps[None]:
+        """Raise the alerts of silent and stale symbols. `take` may be called between its steps."""
+        for _ in self._engine.check_silence(now):
+            self._processed.word_notices()
+            yield
+
+    def take(self) -> Processed:
+        """All that has been done since the last call."""
+        processed = self._processed
+        if self._confirmations:
+            processed.publications.append(self._confirmations.take(status.online(self._settings)))
+        self._engine.effects = self._processed = Processed()
+        return processed
+
+    def _refresh(self, symbol: str, now: float) -> None:
+        self._engine.refresh(symbol, now)
+        self._processed.word_notices()
+
     def _check_room(self, symbol: str, changes: Sequence[object]) -> None:
         full = len(self._engine.summaries) + self.elsewhere >= self._max_symbols
         if full and not all(isinstance(change, Deletion) for change in changes):
@@ -197,7 +167,7 @@ class Processor:
         excerpt = message.payload[:_EXCERPT].decode(errors="replace")
         topic = message.topic[:1024]
         for reason in reasons:
-            text = json.dumps({"topic": topic, "reason": reason, "payload": excerpt})
+            text = json.dumps(Refusal(topic=topic, reason=reason, payload=excerpt).model_dump())
             self._processed.publications.append(
                 Publication(self._topics.rejected, text.encode(), False)
             )

@@ -96,6 +96,4 @@ _NOTHING: tuple[int, ...] = (0, 0, 0)
 
 def _count(summary: SymbolSummary) -> tuple[int, ...]:
     raised = sum([alert.raised for alert in summary.alerts.values()])
-    # A quote within a JSON string is escaped, so no symbol can look like this.
-    flawed = b'"flaw":"' in b"".join(summary.results.values())
-    return len(summary.results), raised, flawed
+    return len(summary.results), raised, bool(summary.longest and summary.longest.flaw)

@@ -1,6 +1,5 @@
 """The daemon that a sender's ticks will reach, as its retained status describes it."""
 
-from secrets import token_hex
 from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, PositiveInt, ValidationError
@@ -8,6 +7,7 @@ from pydantic import BaseModel, PositiveInt, ValidationError
 from streamfit.engine.tick import ScaleName
 from streamfit.errors import StreamfitError
 from streamfit.mqtt.connection import Connection, connect
+from streamfit.mqtt.reconnect import guest_id
 from streamfit.pipeline import status
 from streamfit.runtime.logs import log
 from streamfit.settings import Settings
@@ -37,27 +37,30 @@ class _Usable(BaseModel):
 
 
 class Recipient(NamedTuple):
+    """Whether a daemon is there and confirms what it stores, and the settings that it has."""
+
     kind: Kind
     settings: dict[str, Any]
-    """Empty if it is absent, or if they cannot be read."""
+    """Empty if the daemon is absent, or if its settings cannot be read."""
 
     def limit(self, name: str, own: Settings) -> int:
         return int(self.settings.get("limits", {}).get(name, getattr(own.limits, name)))
 
-    def prefix(self, topics: Topics, symbol: str) -> str:
-        """What the daemon puts before this symbol. Raises if it would not read the tick at all.
+    def prefix(self, topic: str, *, plain: bool = True) -> str:
+        """What the daemon puts before each symbol on this topic. Raises if it would not read it.
 
-        A broker accepts ticks that nobody has subscribed to, and throws them away.
+        A broker accepts ticks that nobody has subscribed to, and throws them away. `plain` ticks
+        are in streamfit's own format, which a filter with a shape would not read.
         """
         if "ticks" not in self.settings:
             return ""
-        topic = topics.ticks(symbol)
         filters = (f for f in self.settings["ticks"] if matched(f["filter"], topic) is not None)
         first = next(filters, None)
-        if first is None or "shape" in first:
+        if first is None or (plain and "shape" in first):
+            shape = "no shape" if plain else "the vendor's shape"
             raise StreamfitError(
-                f"the daemon does not listen for plain ticks on {topic}; put the filter "
-                f"{topics.all_ticks}, with no shape, first among its [[ticks]]"
+                f"the daemon does not read {topic}; put a filter for that topic, with {shape}, "
+                "first among its [[ticks]]"
             )
         return str(first.get("symbol_prefix", ""))
 
@@ -93,7 +96,11 @@ class Recipient(NamedTuple):
 
 
 async def find(link: Connection, topics: Topics) -> Recipient:
-    found = status.read((await link.retained(topics.status)).get(topics.status, b""))
+    """The daemon that the broker's retained status tells of."""
+    return described(status.read((await link.retained(topics.status)).get(topics.status, b"")))
+
+
+def described(found: status.Status | None) -> Recipient:
     if found is None or found.state != "online":
         return Recipient("absent", {})
     kind: Kind = "confirms" if found.confirms else "older"
@@ -105,12 +112,8 @@ async def find(link: Connection, topics: Topics) -> Recipient:
 
 
 async def look_up(settings: Settings) -> Recipient:
-    async with connect(settings, client_id()) as link:
+    async with connect(settings, guest_id()) as link:
         return await find(link, settings.topics)
-
-
-def client_id() -> str:
-    return f"streamfit-{token_hex(6)}"
 
 
 def _with(settings: Settings, changes: dict[str, Any]) -> Settings:

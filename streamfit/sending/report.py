@@ -32,12 +32,9 @@ class Report:
     def add(self, part: Part, tally: Tally) -> None:
         size = len(part.ticks)
         self.messages += 1
-        if self.daemon == "confirms":
-            refused = size - tally.stored - tally.passed_over
-        elif all(_PLACE.match(reason) for reason in tally.reasons):
-            refused = tally.refused
-        else:
-            refused = size
+        # A confirmation counts the refusal of a whole message only once.
+        confirmed = self.daemon == "confirms"
+        refused = size - tally.stored - tally.passed_over if confirmed else tally.refused
         self.stored += tally.stored
         self.passed_over += tally.passed_over
         self.refused += refused

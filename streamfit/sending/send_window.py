@@ -89,29 +89,13 @@ class SendWindow:
         if rest:
             self.waiting.appendleft(part._replace(ticks=rest))
         self.ticks_taken += size
-        return self._add(part._replace(ticks=taken), lines)
+        return self.add(part._replace(ticks=taken), lines)
 
     def probe(self) -> Sent:
         """The last tick sent for the oldest message's symbol. Twice running, it changes nothing."""
         parts = [sent.part for sent in self.unanswered.values()]
         symbol, ticks, _ = next(part for part in reversed(parts) if part.symbol == parts[0].symbol)
-        return self._add(Part(symbol, ticks[-1:]), [self._encode(symbol, ticks[-1])], probe=True)
-
-    def marker(self, padded: bool) -> Sent:
-        """No tick, so any daemon refuses it. Padded, it passes a limit only if the others did."""
-        largest = max(self.unanswered.values(), key=lambda sent: len(sent.payload))
-        line = b'{"note":"no tick: a sender asks how far the daemon has read"}'
-        line = line.ljust(len(largest.payload) - len(largest.token) - 15 if padded else 0)
-        return self._add(Part(largest.part.symbol, ()), [line], probe=True)
-
-    def before(self, token: str) -> list[Sent]:
-        """The unanswered messages that were sent before this one."""
-        earlier = []
-        for sent in self.unanswered.values():
-            if sent.token == token:
-                break
-            earlier.append(sent)
-        return earlier
+        return self.add(Part(symbol, ticks[-1:]), [self._encode(symbol, ticks[-1])], probe=True)
 
     def answered(self, token: str) -> Sent:
         sent = self.unanswered.pop(token)
@@ -129,7 +113,8 @@ class SendWindow:
         self.unanswered, self._bytes = {}, 0
         return shrinks
 
-    def _add(self, part: Part, lines: list[bytes], probe: bool = False) -> Sent:
+    def add(self, part: Part, lines: list[bytes], probe: bool = False) -> Sent:
+        """Make a message of these encoded ticks, and count it as unanswered."""
         token = next(self._tokens)
         sent = self.unanswered[token] = Sent(token, part, array(lines, token), probe)
         self._bytes += len(sent.payload)

@@ -1,26 +1,25 @@
 """Sends ticks at the daemon's speed, and waits until they are stored.
 
 A broker's acknowledgement says nothing of the daemon. So what answers a message depends on who is
-there: a confirmation; from an older daemon, its refusal of a marker sent behind the message; and
-only with no daemon online, the broker's acknowledgement.
+there: a daemon's confirmation or, only with no daemon online, the broker's acknowledgement.
+A daemon that is too old to confirm is the business of `older_daemon`.
 """
 
 import asyncio
-import json
 import math
-import re
-from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from time import monotonic
 
-from streamfit.mqtt.connection import Connection, connect
+from streamfit.mqtt.connection import Connection
 from streamfit.mqtt.errors import BrokerError, Refused
+from streamfit.mqtt.reconnect import until_done
 from streamfit.pipeline import confirmations, status
 from streamfit.pipeline.confirmations import Tally
 from streamfit.runtime.backoff import Backoff
 from streamfit.sending import recipient
+from streamfit.sending.older_daemon import Markers
 from streamfit.sending.report import Report
 from streamfit.sending.send_window import SendWindow, Sent, Ticks, one_by_one, whole
 from streamfit.sending.tick_messages import AnyTick, encoded
@@ -31,7 +30,6 @@ TIMEOUT = 30.0
 
 _PROBE_AFTER = 1.5
 _HEADER_BYTES = 16
-_MORE_REFUSED = re.compile(r"([\d,]+) more ticks were refused")
 
 
 async def store(
@@ -52,6 +50,8 @@ async def store(
 
 
 class _Sender:
+    """One run of `store`. It sends what the window allows, and settles each answer as it comes."""
+
     def __init__(
         self,
         settings: Settings,
@@ -66,7 +66,7 @@ class _Sender:
         self._window = SendWindow(one_by_one(ticks) if rate else whole(ticks), self._encode)
         total = sum(map(len, ticks.values()))
         self._report = Report(str(settings.broker_url), total, len(self._prefixes))
-        self._refusals: defaultdict[str, Tally] = defaultdict(Tally)
+        self._markers: Markers | None = None
         self._tallies: dict[str, Tally] = {}
         """Confirmations that wait for that of an earlier message of their symbol."""
         self._began: float | None = None
@@ -75,29 +75,25 @@ class _Sender:
         self._broker_trouble = self._daemon_trouble = ""
 
     async def run(self) -> Report:
-        backoff = Backoff(cap=1)
-        while True:
-            try:
-                async with connect(self._settings, recipient.client_id()) as link:
-                    await self._prepare(link)
-                    await self._send_all(link)
-                    return self._report
-            except BrokerError as error:
-                if self._began is None:
-                    raise
-                if isinstance(error, Refused):
-                    raise self._report.unfinished(str(error)) from None
-                self._broker_trouble = str(error)
-                self._go_back(list(self._window.unanswered.values()))
-                self._check_timeout()
-                await asyncio.sleep(backoff.delay())
+        await until_done(self._settings, self._send_all, self._on_hang_up, Backoff(cap=1))
+        return self._report
+
+    def _on_hang_up(self, error: BrokerError) -> None:
+        if self._began is None:
+            raise error
+        if isinstance(error, Refused):
+            raise self._report.unfinished(str(error)) from None
+        self._broker_trouble = str(error)
+        self._go_back(list(self._window.unanswered.values()))
+        self._check_timeout()
 
     async def _prepare(self, link: Connection) -> None:
         topics, window, report = self._topics, self._window, self._report
         if self._began is None:
             daemon = await recipient.find(link, topics)
             report.daemon = daemon.kind
-            self._prefixes = {symbol: daemon.prefix(topics, symbol) for symbol in self._prefixes}
+            self._markers = Markers(window) if daemon.kind == "older" else None
+            self._prefixes = {each: daemon.prefix(topics.ticks(each)) for each in self._prefixes}
             window.most_ticks = daemon.limit("ticks_per_message", self._settings)
             window.most_bytes = min(
                 window.most_bytes, daemon.limit("payload_bytes", self._settings)
@@ -107,12 +103,13 @@ class _Sender:
         window.most_bytes = min(window.most_bytes, link.max_packet or window.most_bytes)
         if report.daemon != "absent":
             await link.subscribe([topics.status])
-        if report.daemon == "older":
+        if self._markers:
             await link.subscribe([topics.rejected], qos=0)
         self._probe_at = monotonic() + _PROBE_AFTER
 
     async def _send_all(self, link: Connection) -> None:
-        window, kind = self._window, self._report.daemon
+        await self._prepare(link)
+        window, markers = self._window, self._markers
         while True:
             link.activity.clear()
             self._read(link)
@@ -125,13 +122,13 @@ class _Sender:
                 topic = self._topics.ticks(window.waiting[0].symbol)
                 self._send(link, window.take(len(topic.encode()) + _HEADER_BYTES))
             more = window.waiting and window.has_room
-            if kind == "older" and (self._resending or not more) and not self._expects_answer():
-                self._send(link, window.marker(padded=True))
+            if markers and (self._resending or not more) and not self._expects_answer():
+                self._send(link, markers.next(padded=True))
             self._check_timeout()
             if monotonic() >= self._probe_at:
                 self._probe_at = monotonic() + max(monotonic() - self._moved, _PROBE_AFTER)
-                if kind != "absent" and self._expects_answer():
-                    self._send(link, window.marker(False) if kind == "older" else window.probe())
+                if self._report.daemon != "absent" and self._expects_answer():
+                    self._send(link, markers.next(padded=False) if markers else window.probe())
             wake = min(self._probe_at, self._moved + self._timeout)
             wake = min(wake, self._next_due()) if more else wake
             with suppress(TimeoutError):
@@ -142,10 +139,7 @@ class _Sender:
         return (self._began or 0) + self._window.ticks_taken / self._rate
 
     def _expects_answer(self) -> bool:
-        window = self._window
-        if self._report.daemon == "older":
-            return any(sent.probe for sent in window.unanswered.values())
-        return bool(window.unanswered)
+        return self._markers.awaited if self._markers else bool(self._window.unanswered)
 
     def _encode(self, symbol: str, tick: AnyTick) -> bytes:
         """A symbol that has the filter's prefix already, as in a backup, must not get it twice."""
@@ -159,11 +153,9 @@ class _Sender:
 
     def _check_link(self, link: Connection) -> None:
         link.check()
+        link.check_permitted()
         if link.denied:
-            cause = f"the broker refused a message ({link.publish_queue.last_refusal})"
-            if link.publish_queue.last_refusal == "not authorized":
-                raise Refused(f"{cause}; check this user's access list")
-            raise BrokerError(cause)
+            raise BrokerError(f"the broker refused a message ({link.publish_queue.last_refusal})")
 
     def _read(self, link: Connection) -> None:
         while link.inbox:
@@ -202,29 +194,11 @@ class _Sender:
                 return
 
     def _on_refusal(self, payload: bytes) -> None:
-        window = self._window
-        try:
-            refusal = json.loads(payload)
-            token, reason = confirmations.token(refusal["payload"].encode()), str(refusal["reason"])
-        except (ValueError, LookupError, TypeError, AttributeError):
-            return
-        if token is None or token not in window.unanswered:
-            return
-        if not window.unanswered[token].probe:
-            tally, more = self._refusals[token], _MORE_REFUSED.fullmatch(reason)
-            tally.refused += int(more[1].replace(",", "")) if more else 1
-            tally.reasons = tally.reasons or [reason]
-        else:
-            self._on_marker(window.unanswered[token], window.before(token))
-
-    def _on_marker(self, marker: Sent, earlier: list[Sent]) -> None:
-        if any(sent.probe for sent in earlier):
-            self._go_back(earlier)
-            return
-        if all(len(sent.payload) <= len(marker.payload) for sent in earlier):
-            for sent in earlier:
-                self._settle(sent.token, self._refusals.pop(sent.token, Tally()))
-        self._settle(marker.token, Tally())
+        answered, lost = self._markers.hear(payload) if self._markers else ({}, [])
+        for token, tally in answered.items():
+            self._settle(token, tally)
+        if lost:
+            self._go_back(lost)
 
     def _settle(self, token: str, tally: Tally) -> None:
         sent = self._window.answered(token)

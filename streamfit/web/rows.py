@@ -46,7 +46,7 @@ def detail(summary: SymbolSummary | None, rules: Sequence[Rule]) -> bytes:
         {
             "seen": summary.seen,
             "results": results,
-            "alerts": [from_json(alert.payload) for alert in summary.alerts.values()],
+            "alerts": [alert.model_dump(by_alias=True) for alert in summary.alerts.values()],
             "rules": [
                 rule.model_dump(include=_OF_RULE) | {"condition": rule.condition} for rule in rules
             ],
@@ -57,9 +57,7 @@ def detail(summary: SymbolSummary | None, rules: Sequence[Rule]) -> bytes:
 def last_days(summaries: Mapping[str, SymbolSummary]) -> list[date]:
     """Of an even sample of the symbols, so that the cost does not grow with their number."""
     sample = islice(summaries.values(), 0, None, len(summaries) // _SAMPLE + 1)
-    texts = (next(iter(each.results.values())) for each in sample if each.results)
-    # A quote within a JSON string is escaped, so no symbol can look like this.
-    return [date.fromisoformat(text.partition(b'"date":"')[2][:10].decode()) for text in texts]
+    return [each.longest.date for each in sample if each.longest]
 
 
 def _cure(result: Result) -> str | None:

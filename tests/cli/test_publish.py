@@ -128,7 +128,7 @@ def test_a_daemon_that_reads_another_format_there_is_named(mosquitto, peer, publ
     status = json.dumps({"state": "online", "settings": settings})
     peer(mosquitto).publish("streamfit/status", status, retain=True)
     done = publish(mosquitto, market(1, 1))
-    assert done.exit_code == 1 and "does not listen" in done.stderr
+    assert done.exit_code == 1 and "does not read streamfit/ticks/S0" in done.stderr
 
 
 def test_a_file_is_cut_into_the_daemons_days_unless_the_sender_has_its_own(

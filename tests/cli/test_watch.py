@@ -11,6 +11,7 @@ from tests.support.waiting import until
 
 STATUS = {"state": "online", "settings": {"windows": [20, 60, 252]}, "warnings": ["a warning"]}
 ALERT = {"symbol": "A", "rule": "high", "state": "raised", "condition": "vol(20) above 0.4"}
+ALERT |= {"schema": 1, "value": 0.5, "level": 0.4}
 
 
 def result(symbol, window=20, **fields):

@@ -13,6 +13,7 @@ from streamfit.daemon.store import Store
 from streamfit.mqtt.inbox import Message
 from streamfit.pipeline.processor import Processor
 from streamfit.settings import Settings
+from streamfit.steps import finish
 from tests.support.bars import day
 from tests.support.waiting import until
 
@@ -81,7 +82,7 @@ def single_daemon(messages, **settings):
         processor = Processor(Settings(**{"windows": (3,)} | settings), store, {})
         for order, (topic, content) in enumerate(messages, 1):
             payload = content if isinstance(content, bytes) else json.dumps(content).encode()
-            processor.handle(Message(topic, payload, order), time.time())
+            finish(processor.handle(Message(topic, payload, order), time.time()))
         outcome = processor.take()
         bars = {symbol: store.newest(symbol, 10**6) for symbol in sorted(outcome.summaries)}
     for topic, payload, _ in outcome.publications:

@@ -116,3 +116,18 @@ def test_a_paced_run_through_restarts_ends_as_an_unpaced_one(pipeline, seed):
     assert dict(published) == last
     assert {figures for _, figures in published} <= every
     assert len(published) < len(messages) / 3
+
+
+def test_an_edit_behind_an_unchanged_tick_is_no_staleness_after_a_crash(pipeline):
+    run = paced(pipeline, alerts=[{"name": "stale", "stale_for": 5}])
+    run.now = 1
+    run.send("A", bar(2))  # it changes nothing, and is the first of the interval
+    run.now = 4
+    run.send("A", bar(4))
+    run.restart()
+    run.now = 8
+    run.check_silence()
+    assert run.notices == []
+    run.now = 10
+    run.check_silence()
+    assert [each.rule for each in run.notices] == ["stale"]

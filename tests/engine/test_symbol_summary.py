@@ -3,11 +3,22 @@ from datetime import date
 
 import pytest
 
-from streamfit.engine.alerts.rule import Alert
+from streamfit import RollingFit
+from streamfit.engine.alerts.alert import Alert
 from streamfit.engine.series.splits import WaitingSplit
 from streamfit.engine.symbol_summary import SymbolSummary
+from tests.support.bars import BASE
 
-PLAIN = SymbolSummary({3: b"{}", 5: b"[]"}, {'é"\n': Alert(True, b"{ }")}, 1766213881.123456, "abc")
+FIT = RollingFit(3)
+RESULT = [FIT.update(**tick) for tick in BASE][-1]
+ALERT = (
+    b'{"schema": 1, "symbol": "\\u00e9", "rule": "r", "state": "raised", "condition": "c", '
+    b'"value": 1e-07, "level": null, "since": "2025-03-03T10:00:00+00:00"}'
+)
+RESULTS = {2: b"{}", 3: RESULT.model_dump_json().encode()}
+PLAIN = SymbolSummary(
+    RESULTS, {'é"\n': Alert.model_validate_json(ALERT)}, 1766213881.123456, "abc", RESULT
+)
 FURTHER = [
     {},
     {"edited": 0.0},
@@ -22,5 +33,5 @@ def test_it_is_stored_whole_in_a_form_that_the_release_reads(further):
     assert SymbolSummary.decode(summary.encode()) == summary
     header, *lines = summary.encode().split(b"\n")
     seen, basis, windows, raised = json.loads(header)
-    assert (seen, type(basis), windows, raised) == (PLAIN.seen, str, [3, 5], {'é"\n': True})
-    assert lines == [b"{}", b"[]", b"{ }"]
+    assert (seen, type(basis), windows, raised) == (PLAIN.seen, str, [2, 3], {'é"\n': True})
+    assert lines == [*RESULTS.values(), ALERT]

@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
+from streamfit.settings import Settings
 from tests.support.bars import BASE, day
 from tests.support.market import alone, essence
 
@@ -163,3 +164,13 @@ def test_another_daemons_refusal_is_not_refused_in_turn(pipeline):
     run.publish("anywhere", b"{")
     run.publish("other/rejected", run.on("rejected")[0])
     assert len(run.reasons) == 1
+
+
+def test_stored_results_are_worked_out_again_under_another_calendar(pipeline):
+    run = pipeline()
+    run.send("A", [*BASE[:2], *BASE[3:]])
+    assert run.on("results/A/3")[-1]["flaw"] is None
+    run.settings = Settings(windows=[3], calendar="XNYS")
+    run.restart()
+    run.republish()
+    assert run.on("results/A/3")[-1]["flaw"] == "gap"

@@ -7,13 +7,14 @@ from streamfit.mqtt.inbox import Message
 from streamfit.pipeline import confirmations
 from streamfit.pipeline.processor import Processor
 from streamfit.settings import Settings
+from streamfit.steps import finish
 from tests.test_docs import blocks
 
 
 def test_the_manuals_request_gets_the_manuals_answer():
     request, answer = blocks("brokers.md", "json")
     processor = Processor(Settings(), MemoryLedger(), {})
-    processor.handle(Message("streamfit/ticks/A", request.encode(), 1), 0)
+    finish(processor.handle(Message("streamfit/ticks/A", request.encode(), 1), 0))
     topic, payload, retain = processor.take().publications[-1]
     assert (topic, retain) == ("streamfit/status", False)
     assert (json.loads(answer) | {"state": "online"}).items() <= json.loads(payload).items()

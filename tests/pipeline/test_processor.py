@@ -1,37 +1,29 @@
-"""Work in slices, and what the processor keeps beside the bars."""
+"""Work in steps, and what the processor keeps beside the bars."""
 
 import json
-from itertools import count
 
 import pytest
 
 from streamfit.engine.series.series import Series
 from streamfit.mqtt.inbox import Message
-from streamfit.pipeline import processor as module
 from tests.support.bars import BASE, day, real
 from tests.support.market import alone, essence
 
 
-@pytest.fixture
-def always_late(monkeypatch):
-    """A clock by which every piece of work fills a slice."""
-    monkeypatch.setattr(module, "perf_counter", count().__next__)
-
-
-def slices(run, ticks):
-    return run.processor.slices(Message("streamfit/ticks/A", json.dumps(ticks).encode(), 9), 0)
+def steps(run, ticks):
+    return run.processor.handle(Message("streamfit/ticks/A", json.dumps(ticks).encode(), 9), 0)
 
 
 @pytest.mark.parametrize("stored", [False, True])
-def test_a_wide_message_can_pause_after_each_symbol(pipeline, always_late, stored):
+def test_a_wide_message_can_pause_after_each_symbol(pipeline, stored):
     run, ticks = pipeline(), [bar | {"symbol": f"S{n}"} for n in range(50) for bar in BASE]
     if stored:
         run.send("A", ticks)
         run.restart()
-    assert {run.processor.changed for _ in slices(run, ticks)} >= set(range(1, 51))
+    assert {run.processor.changed for _ in steps(run, ticks)} >= set(range(1, 51))
 
 
-def test_a_long_message_pauses_often_and_is_judged_once(pipeline, always_late, monkeypatch):
+def test_a_long_message_pauses_often_and_is_judged_once(pipeline, monkeypatch):
     run = pipeline(alerts=[{"name": "r", "window": 3, "above": 1}])
     ticks = [
         {"date": str(day(x)), "high": 900 if x < 4990 else 101, "low": 100} for x in range(5000)
@@ -43,30 +35,18 @@ def test_a_long_message_pauses_often_and_is_judged_once(pipeline, always_late, m
         return apply(series, changes, *rest)
 
     monkeypatch.setattr(Series, "apply", counted)
-    for _ in slices(run, ticks):
+    for _ in steps(run, ticks):
         work.append(0)
-    assert (sum(work), max(work)) == (5000, 200)
+    assert (sum(work), max(work)) == (5000, 250)
     assert work[:10] == [0] * 10, "decoding pauses too"
     [publication] = run.processor.take().publications
     assert essence(json.loads(publication.payload)) == alone("A", ticks[-300:])
 
 
-def test_a_slice_spans_small_messages_and_starts_afresh_with_a_batch(pipeline, monkeypatch):
-    run, clock = pipeline(), [0.0]
-    monkeypatch.setattr(module, "perf_counter", lambda: clock[0])
-    pauses = []
-    for clock[0] in (0, 0.003, 0.005, 0.006):
-        pauses.append(len(list(slices(run, BASE[0]))))
-    run.processor.take()
-    clock[0] = 60
-    assert (pauses, list(slices(run, BASE[0]))) == ([0, 0, 1, 0], [])
-
-
 def test_silence_can_be_raised_a_few_symbols_at_a_time(pipeline):
     run = pipeline(alerts=[{"name": "r", "silent_for": 1}])
     run.send("A", [BASE[0] | {"symbol": f"S{n}"} for n in range(5)])
-    rounds = [(run.processor.check_silence(9, 2), run.processor.changed) for _ in "123"]
-    assert rounds == [(True, 2), (True, 4), (False, 5)]
+    assert [run.processor.changed for _ in run.processor.check_silence(9)] == [1, 2, 3, 4, 5]
 
 
 @pytest.mark.parametrize("pace", [None, 10])

@@ -1,6 +1,7 @@
 import json
 
-from streamfit.pipeline.schemas import AlertState, Refusal
+from streamfit.engine.alerts.alert import Alert
+from streamfit.pipeline.refusal import Refusal
 from tests.support.bars import day
 
 
@@ -11,7 +12,7 @@ def test_the_models_describe_what_is_published(pipeline):
     run.now = 5
     run.check_silence()
     run.send("A", {"date": str(day(40)), "delete": True})
-    sent = [(AlertState, each) for topic, each in run.published if topic.startswith("alerts/")]
+    sent = [(Alert, each) for topic, each in run.published if topic.startswith("alerts/")]
     assert len(sent) == 5
     for model, content in [*sent, (Refusal, run.on("rejected")[0])]:
         read = model.model_validate_json(json.dumps(content), strict=True)

@@ -50,7 +50,7 @@ def test_whatever_is_lost_the_ticks_end_up_applied_as_in_their_order():
                 continue
             for tick in json.loads(sent.payload):
                 apply(held, tick)
-            if lost := window.before(sent.token):
+            if lost := list(window.unanswered.values())[:-1]:
                 window.go_back(lost)
             else:
                 window.answered(sent.token)

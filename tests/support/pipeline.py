@@ -6,6 +6,7 @@ from streamfit.daemon.store import Store
 from streamfit.mqtt.inbox import Message
 from streamfit.pipeline.processor import Processor
 from streamfit.settings import Settings
+from streamfit.steps import finish
 
 
 class Pipeline:
@@ -34,19 +35,17 @@ class Pipeline:
         self.deliver(topic, payload, self._order)
 
     def deliver(self, topic, payload, order, late=False):
-        self.processor.handle(Message(topic, payload, order, late), self.now)
+        finish(self.processor.handle(Message(topic, payload, order, late), self.now))
         self._collect()
 
     def check_silence(self):
-        self.processor.check_silence(self.now)
+        finish(self.processor.check_silence(self.now))
         self._collect()
 
     def wait(self, until):
         """Move the clock on, and publish all that is then due."""
         self.now = until
-        self.processor.publish_due(until)
-        while (due := self.processor.due_at) is not None and due <= until:
-            self.processor.publish_due(until)
+        finish(self.processor.publish_due(until))
         self._collect()
 
     def republish(self):
@@ -71,11 +70,11 @@ class Pipeline:
         return [(str(bar.day), *bar[1:5]) for bar in self.store.newest(symbol, 10**6)]
 
     def _collect(self):
-        outcome = self.processor.take()
-        self.store.put_summaries(outcome.summaries)
-        self.notices += outcome.notices
-        self.flawed += outcome.flawed
-        for topic, payload, _ in outcome.publications:
+        processed = self.processor.take()
+        self.store.put_summaries(processed.summaries)
+        self.notices += processed.notices
+        self.flawed += processed.flawed
+        for topic, payload, _ in processed.publications:
             content = json.loads(payload, parse_constant=_never) if payload else None
             self.published.append((topic.removeprefix("streamfit/"), content))
 

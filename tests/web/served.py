@@ -11,6 +11,7 @@ from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.metrics import Metrics
 from streamfit.pipeline.processor import Processor
 from streamfit.settings import Settings
+from streamfit.steps import finish
 
 
 class Site:
@@ -35,7 +36,7 @@ class Site:
     def send(self, symbol, ticks):
         payload = json.dumps([tick | {"symbol": symbol} for tick in ticks]).encode()
         topic = self.settings.topics.ticks("any")
-        self._processor.handle(Message(topic, payload, next(self._orders)), time.time())
+        finish(self._processor.handle(Message(topic, payload, next(self._orders)), time.time()))
         outcome = self._processor.take()
         assert not outcome.refusals
         outcome.report(self.metrics)

@@ -12,7 +12,8 @@ from rich.text import Text
 
 from streamfit.cli.display.columns import FIGURES, GAP, Order, widths
 from streamfit.cli.display.formats import HEADINGS, cells, cures, printable, table_line
-from streamfit.cli.display.received import AlertState, Received
+from streamfit.cli.display.received import Received, alert_line
+from streamfit.engine.alerts.alert import Alert
 from streamfit.engine.days.lag import market_day, oldest_current
 from streamfit.engine.result import Result
 from streamfit.mqtt.connection import Connection
@@ -55,14 +56,14 @@ class LiveTable:
                 await link.changed()
             self._print([self._received.take(delivery) for delivery in link.inbox.take()])
 
-    def _print(self, news: Sequence[Result | AlertState | None]) -> None:
+    def _print(self, news: Sequence[Result | Alert | None]) -> None:
         """Standard output has only results, for the program that reads it."""
         if self._console.is_terminal:
             return
         results = [each for each in news if isinstance(each, Result)]
         sys.stdout.write("".join(table_line(cells(result)) + "\n" for result in results))
         sys.stdout.flush()
-        remarks = [str(each) for each in news if isinstance(each, AlertState)]
+        remarks = [alert_line(each) for each in news if isinstance(each, Alert)]
         flaws = [cure for cure in cures(results) if cure not in self._explained]
         self._explained.update(flaws)
         remarks += flaws
@@ -97,7 +98,7 @@ class LiveTable:
         return Group(*self._table(shown, raised, market, width), Text(), *remarks, footer)
 
     def _table(
-        self, results: list[Result], raised: list[AlertState], market: date | None, room: int
+        self, results: list[Result], raised: list[Alert], market: date | None, room: int
     ) -> Iterator[Text]:
         rules = defaultdict(list)
         for alert in raised:
@@ -116,11 +117,11 @@ class LiveTable:
                 cell.align("right" if name in FIGURES else "left", width)
             yield Text(" " * GAP).join(row)
 
-    def _remarks(self, results: list[Result], raised: list[AlertState]) -> Iterator[Text]:
+    def _remarks(self, results: list[Result], raised: list[Alert]) -> Iterator[Text]:
         """What goes beneath the table: warnings, the newest alerts, and flaws with their cures."""
         yield from (Text(warning, "bold yellow") for warning in self._received.warnings)
         newest = sorted(raised, key=lambda alert: alert.since, reverse=True)[:_MOST_ALERTS]
-        yield from (Text(f"▲ {alert}", "red") for alert in newest)
+        yield from (Text(f"▲ {alert_line(alert)}", "red") for alert in newest)
         flaws = {(each.symbol, each.flaw, each.flaw_date): each for each in results if each.flaw}
         yield from (Text(cure, "yellow") for cure in cures([*flaws.values()][:_MOST_FLAWS]))
         left = {"alerts": len(raised) - _MOST_ALERTS, "flaws": len(flaws) - _MOST_FLAWS}

@@ -3,7 +3,6 @@
 import json
 import zlib
 from collections import defaultdict
-from collections.abc import Generator
 from datetime import date
 from math import isnan, nan
 from typing import Any, NamedTuple
@@ -17,13 +16,13 @@ from streamfit.mqtt.inbox import Message
 from streamfit.phrases import quoted
 from streamfit.pipeline import confirmations
 from streamfit.settings import Settings
+from streamfit.steps import STEP, Steps, in_steps
 
 _EXCERPT = 200
 _TOPIC = 1024
 """As much of a message as a refusal shows."""
 
-_ROWS_A_SLICE = 500
-_BYTES_A_SLICE = 2**17
+_BYTES_A_STEP = 2**17
 
 
 class Entry(NamedTuple):
@@ -40,8 +39,6 @@ class Sorter:
     A record is a compressed JSON array of `[topic, excerpt, order, late, received, rows by symbol,
     refusals]`, and every release reads just that. So where a tally needs the number of ticks
     that were passed over, it stands as a symbol of that many spaces, with no rows.
-
-    Both methods pause after every few milliseconds of work.
     """
 
     def __init__(self, names: Names, source: str) -> None:
@@ -49,18 +46,15 @@ class Sorter:
         self._source = source
         self._items: defaultdict[int, list[str]] = defaultdict(list)
 
-    def add(
-        self, message: Message, decoded: Decoded, received: float
-    ) -> Generator[None, None, None]:
+    def add(self, message: Message, decoded: Decoded, received: float) -> Steps[None]:
         topic, excerpt = message.topic[:_TOPIC], message.payload[:_EXCERPT].decode("latin-1")
         shares: defaultdict[int, list[str]] = defaultdict(list)
         work = 0
         for symbol, changes in decoded.changes.items():
             rows = []
-            for start in range(0, len(changes), _ROWS_A_SLICE):
-                some = changes[start : start + _ROWS_A_SLICE]
+            for some in in_steps(changes):
                 rows.append(json.dumps(list(map(_row, some)))[1:-1])
-                if (work := work + len(some)) >= _ROWS_A_SLICE:
+                if (work := work + len(some)) >= STEP:
                     work = 0
                     yield
             shares[self._names.partition(symbol)].append(f"{json.dumps(symbol)}:[{','.join(rows)}]")
@@ -71,20 +65,20 @@ class Sorter:
         refusals = []
         for refusal in decoded.refusals:
             refusals.append(json.dumps([refusal.kind, str(refusal)]))
-            if not len(refusals) % _ROWS_A_SLICE:
+            if not len(refusals) % STEP:
                 yield
         for partition, share in shares.items():
             self._items[partition].append(f"{head},{{{','.join(share)}}},[{','.join(refusals)}]]")
             refusals = []
 
-    def writes(self) -> Generator[None, None, list[Write]]:
+    def writes(self) -> Steps[list[Write]]:
         writes = []
         for partition, items in self._items.items():
             text, packer, packed = f"[{','.join(items)}]".encode(), zlib.compressobj(1), []
-            for start in range(0, len(text), _BYTES_A_SLICE):
+            for start in range(0, len(text), _BYTES_A_STEP):
                 if start:
                     yield
-                packed.append(packer.compress(text[start : start + _BYTES_A_SLICE]))
+                packed.append(packer.compress(text[start : start + _BYTES_A_STEP]))
             *early, last = parts(b"".join(packed) + packer.flush())
             writes += [(self._names.log(partition, "part", self._source), each) for each in early]
             writes.append((self._names.log(partition, "batch", self._source), last))

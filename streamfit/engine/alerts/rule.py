@@ -1,11 +1,9 @@
-"""Alert rules, and the state that each has for a symbol."""
+"""An alert rule, as the settings give it: what it watches, and the level that raises it."""
 
-import json
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -36,12 +34,6 @@ Figure = Literal[
 
 _MEANT_AS_PERCENT = 5
 """From here on, a level for a volatility is more likely a percentage than 500% or more."""
-
-
-class Alert(NamedTuple):
-    raised: bool
-    payload: bytes
-    """The JSON that was published when it last changed."""
 
 
 class Rule(Section):
@@ -83,7 +75,7 @@ class Rule(Section):
             raise ValueError("give the window whose field to watch")
         elif self.long_window is not None and self.long_window <= self.window:
             raise ValueError("long_window must be longer than window")
-        if self.clear is not None and self._beyond(self.clear, self.level):
+        if self.clear is not None and self.beyond(self.clear):
             side = "below" if self.above is not None else "above"
             raise ValueError(f"clear must be at or {side} the level that raises the alert")
         if self.field == "vol_rank" and self.long_window is None and (self.level or 0) > 1:
@@ -96,7 +88,7 @@ class Rule(Section):
 
     @cached_property
     def level(self) -> float | None:
-        """What raises the alert. A rule for a flaw has none."""
+        """The figure or the seconds beyond which it is raised. A rule for a flaw has none."""
         levels = (self.above, self.below, self.timeout)
         return next((each for each in levels if each is not None), None)
 
@@ -108,10 +100,6 @@ class Rule(Section):
 
     def covers(self, symbol: str) -> bool:
         return self.symbols == "*" or fnmatchcase(symbol, self.symbols)
-
-    def fits(self, held: Alert | None) -> bool:
-        """False if the alert was judged by a rule of this name with another condition."""
-        return held is None or self._mark in held.payload
 
     def watched(self, results: Sequence[Result]) -> Result | None:
         """The result of the rule's window or, if it names none, of the longest."""
@@ -130,34 +118,9 @@ class Rule(Section):
         long = _of_window(results, self.long_window)
         return figure / long[self.field] if long and long.ready and long[self.field] else None
 
-    def judge(
-        self, symbol: str, held: Alert | None, value: float | None, now: float
-    ) -> Alert | None:
-        """The alert after seeing `value`. It is `held` itself unless state or rule changed."""
-        same_rule = self.fits(held)
-        was_raised = same_rule and held is not None and held.raised
-        level = self.clear if was_raised and self.clear is not None else self.level
-        raised = value is not None and self._beyond(value, level)
-        if same_rule and raised == was_raised:
-            return held
-        return self._alert(symbol, raised, now, value=value, level=level)
-
-    def judge_flaw(
-        self, symbol: str, held: Alert | None, flawed: Result | None, now: float
-    ) -> Alert | None:
-        """As `judge`, given the result if it has the flaw. Another flaw raises the alert anew."""
-        same_rule = self.fits(held)
-        if flawed is None:
-            if held is None or (same_rule and not held.raised):
-                return held
-            return self._alert(symbol, False, now, flaw=None, flaw_date=None)
-        if held is not None and same_rule and names_flaw(held.payload, flawed):
-            return held
-        return self._alert(symbol, True, now, flaw=flawed.flaw, flaw_date=str(flawed.flaw_date))
-
     @cached_property
     def condition(self) -> str:
-        """Stored alerts are matched to their rules by this, so its wording is a stored format."""
+        """The rule in words. Stored alerts are matched to rules by it, so it must not change."""
         if self.silent_for is not None:
             return f"no tick for {self.silent_for:g} s"
         if self.stale_for is not None:
@@ -170,36 +133,14 @@ class Rule(Section):
             watched += f" / {self.field}({self.long_window})"
         return f"{watched} {'below' if self.below is not None else 'above'} {self.level:g}"
 
-    @cached_property
-    def _mark(self) -> bytes:
-        return f'"condition": "{self.condition}"'.encode()
-
-    def _beyond(self, value: float, level: float | None) -> bool:
+    def beyond(self, value: float, level: float | None = None) -> bool:
+        """Whether the value is on the raising side of a level, by default of the rule's own."""
+        level = self.level if level is None else level
         return level is not None and (value < level if self.below is not None else value > level)
-
-    def _alert(self, symbol: str, raised: bool, now: float, **findings: object) -> Alert:
-        state = {
-            "schema": 1,
-            "symbol": symbol,
-            "rule": self.name,
-            "state": "raised" if raised else "clear",
-            "condition": self.condition,
-            "value": None,
-            "level": None,
-            "since": datetime.fromtimestamp(now, UTC).isoformat(timespec="seconds"),
-        }
-        return Alert(raised, json.dumps(state | findings).encode())
-
-
-def names_flaw(payload: bytes, flawed: Result) -> bool:
-    """Whether the JSON of an alert or a result has this result's flaw. It is too slow to parse."""
-    # The day of extra-days moves on with every bar, while the flaw stays the same.
-    day = "" if flawed.flaw == "extra-days" else f'{flawed.flaw_date}"'
-    return f'"flaw":"{flawed.flaw}","flaw_date":"{day}'.encode() in payload.replace(b" ", b"")
 
 
 def level_warnings(rules: Sequence[Rule], spec_of: Callable[[str], Spec]) -> list[str]:
-    """One for each level that seems to be written as a percentage."""
+    """A warning for each level that seems to be written as a percentage."""
     return [
         f"alert rule {rule.name!r}: {rule.condition} means {rule.level:,.0%}; "
         f"for {rule.level:g}%, write {rule.level / 100:g}"

@@ -1,10 +1,11 @@
 """An MQTT message as changes by symbol. Its topic decides which subscription reads it."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 
 from streamfit.ingest.messages.limits import Limits
 from streamfit.ingest.messages.record import Market
 from streamfit.ingest.messages.subscription import Decoded, Subscription, SubscriptionDecoder
+from streamfit.steps import Steps, finish
 from streamfit.topics import Topics, matched
 
 __all__ = ["Decoded", "Decoder", "Market", "Subscription"]
@@ -28,21 +29,15 @@ class Decoder:
 
     def decode(self, topic: str, payload: bytes) -> Decoded:
         """Never raises. Our own output is passed over, so that no filter can start a loop."""
-        slices = self.slices(topic, payload)
-        while True:
-            try:
-                next(slices)
-            except StopIteration as done:
-                decoded: Decoded = done.value
-                return decoded
+        return finish(self.steps(topic, payload))
 
-    def slices(self, topic: str, payload: bytes) -> Generator[None, None, Decoded]:
-        """`decode`, pausing after each few milliseconds of a long message."""
+    def steps(self, topic: str, payload: bytes) -> Steps[Decoded]:
+        """`decode` in steps, for a service that a long message must not hold up."""
         reader, symbol = self._routes.get(topic) or self._route(topic)
         # The latter is another daemon's refusal, which may be of one of ours.
         if reader is None or (topic.endswith("/rejected") and payload.startswith(b'{"topic": ')):
             return _nothing()
-        return reader.slices(payload, symbol)
+        return reader.steps(payload, symbol)
 
     def _route(self, topic: str) -> tuple[SubscriptionDecoder | None, str]:
         reader = next(
@@ -58,6 +53,6 @@ class Decoder:
         return route
 
 
-def _nothing() -> Generator[None, None, Decoded]:
+def _nothing() -> Steps[Decoded]:
     yield from ()
     return Decoded({}, [])

@@ -2,18 +2,15 @@
 
 import json
 import re
-from collections.abc import Generator
 from typing import Any
 
 from streamfit.errors import BadTick
 from streamfit.ingest.messages.limits import Limits
+from streamfit.steps import STEP, Steps
 
 # Numbers stay as they were written. Feeds quote them or not as they please, and no digit is lost
 # before the tick's own checks have seen it.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-
-SLICE = 256
-"""Items of a message between two pauses."""
 
 _LONG_BYTES = 2**18
 _ARRAY_START = re.compile(r"[ \t\n\r]*\[[ \t\n\r]*")
@@ -23,11 +20,8 @@ _SQUARED = bytes.maketrans(b"{}", b"[]")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
 
-def read_json(payload: bytes, limits: Limits) -> Generator[None, None, Any]:
-    """Return the document, with every number as a string, or raise `BadTick`.
-
-    It pauses now and then in a long array.
-    """
+def read_json(payload: bytes, limits: Limits) -> Steps[Any]:
+    """Return the document, with every number as a string, or raise `BadTick`."""
     if len(payload) > limits.payload_bytes:
         raise BadTick(
             "limit",
@@ -51,7 +45,7 @@ def read_json(payload: bytes, limits: Limits) -> Generator[None, None, Any]:
         raise _too_deep(limits) from None
 
 
-def _long_array(text: str) -> Generator[None, None, list[Any] | None]:
+def _long_array(text: str) -> Steps[list[Any] | None]:
     """None for anything but a sound array. Reading it whole then gives the usual error."""
     yield
     items: list[Any] = []
@@ -65,7 +59,7 @@ def _long_array(text: str) -> Generator[None, None, list[Any] | None]:
         mark = _AFTER_ITEM.match(text, end)
         if mark is not None and not mark[1]:
             return items
-        if not len(items) % SLICE:
+        if not len(items) % STEP:
             yield
     return None
 

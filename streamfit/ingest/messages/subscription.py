@@ -1,6 +1,6 @@
 """One tick filter's messages as changes by symbol, with the reasons for whatever was refused."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
@@ -11,9 +11,10 @@ from streamfit.ingest.messages.feed_warnings import Warnings
 from streamfit.ingest.messages.layout_reader import WHOLE_DAY, LayoutReader, record_finders
 from streamfit.ingest.messages.limits import Limits
 from streamfit.ingest.messages.paths import Scope
-from streamfit.ingest.messages.payload import SLICE, read_json
+from streamfit.ingest.messages.payload import read_json
 from streamfit.ingest.messages.record import Market, Reader, Record, read_record
 from streamfit.ingest.messages.shapes import Layout
+from streamfit.steps import STEP, Steps
 
 _LATE_AUCTION = 15 * 60 * 10**6
 """How many µs after the close a trade that is marked as the closing one may come."""
@@ -75,7 +76,7 @@ class SubscriptionDecoder:
         self._warnings = Warnings(subscription.filter, subscription.layouts is not None)
         self._reader = Reader(limits)
 
-    def slices(self, payload: bytes, topic_symbol: str) -> Generator[None, None, Decoded]:
+    def steps(self, payload: bytes, topic_symbol: str) -> Steps[Decoded]:
         warnings, document = self._warnings, None
         read: Callable[[Any, _Symbols], bool] = self._read_own
         try:
@@ -96,7 +97,7 @@ class SubscriptionDecoder:
                 place = f"tick {number} of {len(items)}: " if len(items) > 1 else ""
                 refusals.append(BadTick(refusal.kind, f"{place}{refusal}"))
                 warnings.check_error(item if self._finders is None else item[1][0], payload)
-            if not number % SLICE:
+            if not number % STEP:
                 yield
         changes = {}
         for name, (_, days), kept in symbols.values():
@@ -111,7 +112,7 @@ class SubscriptionDecoder:
             warnings.gave_none(document, payload, outside > 0)
         return Decoded(changes, refusals, warnings.take(), outside)
 
-    def _records(self, document: Any, payload: bytes) -> Generator[None, None, list[Any]]:
+    def _records(self, document: Any, payload: bytes) -> Steps[list[Any]]:
         """Each record that has a layout, with its reader: by message, and then by layout."""
         many = isinstance(document, list) and document and isinstance(document[0], dict | list)
         records: list[tuple[LayoutReader, Scope]] = []
@@ -127,14 +128,14 @@ class SubscriptionDecoder:
                     for reader, fits in finder.readers(scope):
                         if fits is None or fits(scope):
                             records.append((reader, scope))
-                    if not count % SLICE:
+                    if not count % STEP:
                         yield
             if len(records) > before + 1:
                 records[before:] = sorted(records[before:], key=lambda record: record[0].place)
             elif len(records) == before:
                 self._warnings.check_error(message, payload)
                 steps += 1
-                if not steps % SLICE:
+                if not steps % STEP:
                     yield
         return records
 

@@ -1,14 +1,14 @@
 """An alert's raising or clearing in words, alone or with many others in a digest."""
 
-import json
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from streamfit.engine.alerts.rule import Alert, Rule
+from streamfit.engine.alerts.alert import Alert
+from streamfit.engine.alerts.judge import Transition
+from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.cures import explain
-from streamfit.engine.effects import Transition
 from streamfit.engine.result import Result
 from streamfit.phrases import counted
 
@@ -77,9 +77,9 @@ def notice(transition: Transition) -> Notice:
         figure = f"{result.flaw} {result.flaw_date}" if result and alert.raised else ""
         text = f"{explain(result)}." if result and alert.raised else _mended(rule)
     elif rule.timeout is not None:
-        text = _of_timeout(rule, json.loads(alert.payload))
+        text = _of_timeout(rule, alert)
     else:
-        figure, text = _of_level(rule, json.loads(alert.payload), result, redefined)
+        figure, text = _of_level(rule, alert, result, redefined)
     return Notice(shown, name, bool(alert and alert.raised), at, figure, f"{shown}: {text}")
 
 
@@ -119,23 +119,21 @@ def trial(rules: Sequence[str]) -> Letter:
 
 
 def _has_figure(rule: Rule, alert: Alert) -> bool:
-    return rule.timeout is None and json.loads(alert.payload)["value"] is not None
+    return rule.timeout is None and alert.value is not None
 
 
-def _of_level(
-    rule: Rule, state: dict[str, Any], result: Result | None, redefined: bool
-) -> tuple[str, str]:
+def _of_level(rule: Rule, alert: Alert, result: Result | None, redefined: bool) -> tuple[str, str]:
     name = _NAMES_WITH_NO_WINDOW.get(rule.field) or f"{rule.window}-day {_NAMES[rule.field]}"
     if rule.long_window is not None:
         name = f"ratio of the {name} to the {rule.long_window}-day one"
-    if state["value"] is None or result is None:
+    if alert.value is None or alert.level is None or result is None:
         return "", f"the {name} can no longer be worked out, for want of bars or prices."
     ranked = rule.field == "vol_rank" and rule.long_window is None
     percent = ranked or (rule.on_volatility and result.scale == "log")
-    figure, level = _apart(state["value"], state["level"], percent)
+    figure, level = _apart(alert.value, alert.level, percent)
     side, other = ("above", "below") if rule.below is None else ("below", "above")
     text = f"the {name} is {figure} on {result.date}, "
-    if state["state"] != "raised":
+    if not alert.raised:
         if redefined:
             return figure, f"the rule was changed, and {text}not {side} {level}."
         return figure, f"{text}no longer {side} {level}."
@@ -147,11 +145,11 @@ def _of_level(
     return figure, text
 
 
-def _of_timeout(rule: Rule, state: dict[str, Any]) -> str:
+def _of_timeout(rule: Rule, alert: Alert) -> str:
     silent = rule.silent_for is not None
-    if state["state"] != "raised":
+    if not alert.raised:
         return "ticks are arriving again." if silent else "its bars are changing again."
-    span = _span(state["value"])
+    span = _span(alert.value or 0)
     if silent:
         return f"no tick has come for {span}. Check its feed."
     return f"no tick has changed a bar for at least {span}. Its feed may be down or frozen."

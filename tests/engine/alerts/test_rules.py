@@ -1,10 +1,11 @@
 import json
 import math
 from datetime import UTC, datetime
+from itertools import takewhile
 
 import pytest
 
-from streamfit.engine.alerts.rule import Alert, level_warnings
+from streamfit.engine.alerts.rule import level_warnings
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.errors import StreamfitError
 from streamfit.settings import load
@@ -182,12 +183,16 @@ def test_a_released_summary_gains_the_new_fields_and_repeats_no_alert(pipeline):
     rules = [*rule(above=0.01, window=20, field="vol"), {"name": "s", "silent_for": "1h"}]
     run = pipeline(windows=[20], alerts=rules)
     run.send("A", real("AAPL")[:100])
-    conditions = {"r": "vol(20) above 0.01", "s": "no tick for 3600 s"}
-    alerts = {
-        name: Alert(True, json.dumps({"state": "raised", "condition": text}).encode())
-        for name, text in conditions.items()
-    }
-    run.store.put_summaries({"A": SymbolSummary({20: b"{}"}, alerts, 0.0, "5d41402abc4b")})
+    run.now = 7200
+    run.check_silence()
+    held = run.summaries["A"]
+    alerts, result = held.alerts, json.loads(held.results[20])
+    assert [each.condition for each in alerts.values()] == [
+        "vol(20) above 0.01",
+        "no tick for 3600 s",
+    ]
+    older = json.dumps(dict(takewhile(lambda item: item[0] != "flaw", result.items()))).encode()
+    run.store.put_summaries({"A": SymbolSummary({20: older}, alerts, 0.0, "5d41402abc4b")})
     run.now, run.published, run.notices = 7200, [], []
     run.restart()
     run.republish()

@@ -184,8 +184,8 @@ def test_a_split_or_a_deletion_names_the_trading_day():
 )
 def test_a_long_message_is_decoded_in_slices(shape, item):
     payload = json.dumps([item] * 8000, indent=1).encode()
-    assert len(list(decoder(shape).slices("in/A", payload))) >= 2 * (8000 // 256)
-    assert not list(decoder(shape).slices("in/A", json.dumps([item] * 100).encode()))
+    assert len(list(decoder(shape).steps("in/A", payload))) >= 2 * (8000 // 256)
+    assert not list(decoder(shape).steps("in/A", json.dumps([item] * 100).encode()))
     decode = decoding(shape)
     assert decode(payload).changes == {k: v * 8000 for k, v in decode([item]).changes.items()}
 

@@ -1,15 +1,18 @@
-"""The JSON of an alert and of a refusal, as models from which their schemas are made."""
+"""An alert: whether one rule is raised for one symbol. It is stored, published and read as this."""
 
+import json
 from datetime import date, datetime
 from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field, field_serializer
 
 from streamfit.engine.result import Flaw
 
 
-class AlertState(BaseModel):
+class Alert(BaseModel):
     """One rule's state for one symbol, published when it changes."""
+
+    model_config = ConfigDict(frozen=True)
 
     version: Literal[1] = Field(alias="schema", description="The version of this format")
     symbol: str
@@ -27,10 +30,15 @@ class AlertState(BaseModel):
     flaw: Flaw | None = Field(None, description="Only in a rule for a flaw: the one found")
     flaw_date: date | None = Field(None, description="Only in a rule for a flaw: its day")
 
+    @property
+    def raised(self) -> bool:
+        return self.state == "raised"
 
-class Refusal(BaseModel):
-    """Why a tick or a whole message was refused."""
+    @property
+    def payload(self) -> bytes:
+        """The JSON. After a restart it is compared with the broker's copy, so it must not vary."""
+        return json.dumps(self.model_dump(mode="json", by_alias=True, exclude_unset=True)).encode()
 
-    topic: str = Field(description="The message's topic, up to 1,024 characters")
-    reason: str = Field(description="The cause in plain words")
-    payload: str = Field(description="The message's first 200 bytes")
+    @field_serializer("since")
+    def _with_offset(self, since: datetime) -> str:
+        return since.isoformat()

@@ -1,0 +1,166 @@
+"""Applies the alert rules to a symbol, and says which of its alerts change."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+from streamfit.engine.alerts.alert import Alert
+from streamfit.engine.alerts.rule import Rule
+from streamfit.engine.days.trading_days import TradingDays
+from streamfit.engine.result import Result
+from streamfit.engine.series.series import Series
+
+
+class Activity(NamedTuple):
+    """When a symbol last had news, in seconds since the epoch."""
+
+    seen: float
+    """The time of its last tick."""
+    edited: float
+    """The time of its last tick that changed a bar."""
+
+
+class Transition(NamedTuple):
+    """An alert that was raised or cleared, with all that a notice needs to tell of it."""
+
+    symbol: str
+    name: str
+    """The rule's name."""
+    at: float
+    rule: Rule | None = None
+    alert: Alert | None = None
+    """This and `rule` are None if a raised alert has gone, with its rule or its symbol."""
+    result: Result | None = None
+    """The result that the rule looked at."""
+    forgotten: bool = False
+    """Whether the symbol has gone."""
+    redefined: bool = False
+    """Whether the rule's condition has been changed since the alert's last state."""
+
+
+class Judge:
+    """Holds the rules, but no alert: it is given a symbol's alerts and answers with new ones.
+
+    A symbol has an alert only for a rule that has been raised for it at some time.
+    """
+
+    def __init__(self, rules: Sequence[Rule], days_of: Callable[[str], TradingDays]) -> None:
+        self.rules = rules
+        self.timed_rules = [rule for rule in rules if rule.timeout]
+        self._days_of = days_of
+
+    def after_fit(
+        self, symbol: str, before: Mapping[str, Alert], series: Series, news: Activity, now: float
+    ) -> tuple[dict[str, Alert], list[Transition]]:
+        """The symbol's alerts by rule, and the transitions. An unchanged one is the same object."""
+        alerts, transitions, results = {}, [], series.results()
+        for rule in self.rules:
+            if not rule.covers(symbol):
+                continue
+            alert = held = before.get(rule.name)
+            flawed = None
+            if rule.flaw is not None:
+                flawed = _with_flaw(rule, series, results)
+                alert = _on_flaw(rule, symbol, held, flawed, now)
+            elif rule.timeout is None:
+                alert = _on_level(rule, symbol, held, rule.value(results), now)
+            elif held is not None:
+                # Only `after_wait` raises these: here, the symbol's next tick may be in a backlog.
+                waited = self._waited(rule, symbol, news, now)
+                if held.raised or waited <= rule.timeout:
+                    alert = _on_level(rule, symbol, held, waited, now)
+            if alert is None:
+                continue
+            alerts[rule.name] = alert
+            if alert is not held and (alert.raised or (held and held.raised)):
+                result, redefined = flawed or rule.watched(results), not _same_rule(rule, held)
+                transitions.append(
+                    Transition(symbol, rule.name, now, rule, alert, result, redefined=redefined)
+                )
+        return alerts, transitions + list(withdrawn(symbol, before, alerts, now))
+
+    def after_wait(
+        self, rule: Rule, symbol: str, held: Alert | None, news: Activity, now: float
+    ) -> Alert | None:
+        """The raised alert, if the symbol has been silent or stale for longer than the rule's."""
+        if (held and held.raised) or not rule.covers(symbol):
+            return None
+        waited = self._waited(rule, symbol, news, now)
+        return _on_level(rule, symbol, held, waited, now) if rule.beyond(waited) else None
+
+    def _waited(self, rule: Rule, symbol: str, news: Activity, now: float) -> float:
+        """Silence is counted by the clock, and staleness in the market's trading time."""
+        if rule.stale_for is None:
+            return now - news.seen
+        return self._days_of(symbol).seconds_between(news.edited, now) if news.edited < now else 0.0
+
+
+def withdrawn(
+    symbol: str, before: Mapping[str, Alert], after: Mapping[str, Alert] | None, now: float
+) -> Iterator[Transition]:
+    """One for each raised alert that has gone. `after` is None if the symbol was forgotten."""
+    for name, alert in before.items():
+        if alert.raised and name not in (after or ()):
+            yield Transition(symbol, name, now, forgotten=after is None)
+
+
+def _on_level(
+    rule: Rule, symbol: str, held: Alert | None, value: float | None, now: float
+) -> Alert | None:
+    """The alert after seeing `value`. It is `held` itself unless the state or the rule changed."""
+    same_rule = _same_rule(rule, held)
+    was_raised = same_rule and held is not None and held.raised
+    level = rule.clear if was_raised and rule.clear is not None else rule.level
+    raised = value is not None and rule.beyond(value, level)
+    if same_rule and raised == was_raised:
+        return held
+    return _alert(rule, symbol, raised, now, value=value, level=level)
+
+
+def _on_flaw(
+    rule: Rule, symbol: str, held: Alert | None, flawed: Result | None, now: float
+) -> Alert | None:
+    """As `_on_level`, given the result if it has the flaw. Another flaw raises the alert anew."""
+    same_rule = _same_rule(rule, held)
+    if flawed is None:
+        if held is None or (same_rule and not held.raised):
+            return held
+        return _alert(rule, symbol, False, now, flaw=None, flaw_date=None)
+    if same_rule and same_flaw(held, flawed):
+        return held
+    return _alert(rule, symbol, True, now, flaw=flawed.flaw, flaw_date=flawed.flaw_date)
+
+
+def same_flaw(before: Alert | Result | None, result: Result) -> bool:
+    """Whether the result's flaw was named before. The day of extra-days moves on with every bar."""
+    if before is None or before.flaw != result.flaw:
+        return False
+    return result.flaw == "extra-days" or before.flaw_date == result.flaw_date
+
+
+def _same_rule(rule: Rule, held: Alert | None) -> bool:
+    """False if the alert was judged by a rule of this name with another condition."""
+    return held is None or held.condition == rule.condition
+
+
+def _with_flaw(rule: Rule, series: Series, results: list[Result]) -> Result | None:
+    """The rule's result if it has the rule's flaw, which a newer one of another kind may hide."""
+    result = rule.watched(results)
+    if result is None or result.flaw is None or rule.flaw is None:
+        return None
+    if rule.flaw == "any" or rule.flaw == result.flaw:
+        return result
+    day = series.newest_flaw(result.window, rule.flaw)
+    return result.model_copy(update={"flaw": rule.flaw, "flaw_date": day}) if day else None
+
+
+def _alert(rule: Rule, symbol: str, raised: bool, now: float, **findings: Any) -> Alert:
+    return Alert(
+        schema=1,
+        symbol=symbol,
+        rule=rule.name,
+        state="raised" if raised else "clear",
+        condition=rule.condition,
+        since=datetime.fromtimestamp(int(now), UTC),
+        **{"value": None, "level": None} | findings,
+    )
