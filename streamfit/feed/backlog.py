@@ -12,7 +12,7 @@ _OVERHEAD = 200
 
 
 class Backlog:
-    """Bounded. A source that can wait uses `put`, and one that cannot uses `push`."""
+    """A queue of bounded size. A source that can wait uses `put`, and any other uses `push`."""
 
     def __init__(self, activity: asyncio.Event, size: int = _BYTES) -> None:
         self.dropped = 0
@@ -32,6 +32,12 @@ class Backlog:
             await self._room.wait()
         self.push(message)
 
+    async def emptied(self) -> None:
+        """Wait until the broker has confirmed every message."""
+        while self:
+            self._room.clear()
+            await self._room.wait()
+
     def push(self, message: Publication) -> None:
         """Drop the oldest messages if there is no room, and say so."""
         self._free -= _size(message)
@@ -47,7 +53,7 @@ class Backlog:
         self._activity.set()
 
     def take(self, in_flight: int) -> list[Publication]:
-        """The next to send, so that no more than `in_flight` are unconfirmed."""
+        """The next messages to send, so that no more than `in_flight` are unconfirmed."""
         count = min(in_flight - len(self.sent), len(self._waiting))
         taken = [self._waiting.popleft() for _ in range(count)]
         self.sent += taken
@@ -58,7 +64,7 @@ class Backlog:
         self._room.set()
 
     def rewind(self) -> None:
-        """Have the unconfirmed ones sent again, in their order."""
+        """Have the unconfirmed messages sent again, in their order."""
         self._waiting.extendleft(reversed(self.sent))
         self.sent.clear()
 

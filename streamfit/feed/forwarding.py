@@ -27,6 +27,8 @@ _MOST_HANG_UPS = 4
 
 
 class Forwarder:
+    """Runs a source and a connection to the broker side by side, and restarts either alone."""
+
     def __init__(self, settings: Settings, source: Source) -> None:
         self._settings = settings
         self._source = source
@@ -34,24 +36,24 @@ class Forwarder:
         self._backlog = Backlog(self._activity)
         self._window = settings.windows[-1]
         self._state: str | None = None
-        """The daemon's, once the broker has its session. Without one, ticks are thrown away."""
+        """The daemon's state, once it has been online. Until then the broker would drop ticks."""
         self._hang_ups = 0
         """Connections that have ended with a message under way, since one was last confirmed."""
-        self._draining = self._has_connected = self._forbidden = False
+        self._has_connected = False
         self._backoff = Backoff()
         self._refusal_log, self._fault_log = Throttle(), Throttle()
 
     async def run(self, stop: asyncio.Event) -> None:
         """Return once stopped and drained, or raise what neither side can get over."""
-        tasks = reading, sending, _ = [
-            asyncio.create_task(work) for work in (self._read(), self._send(), _set(stop))
-        ]
+        reading, sending = asyncio.create_task(self._read()), asyncio.create_task(self._send())
+        tasks = [reading, sending, asyncio.create_task(stop.wait())]
         try:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             reading.cancel()
-            self._draining = True
-            self._activity.set()
-            await asyncio.wait([sending], timeout=_DRAIN_SECONDS)
+            tasks.append(drained := asyncio.create_task(self._backlog.emptied()))
+            await asyncio.wait(
+                [sending, drained], timeout=_DRAIN_SECONDS, return_when=asyncio.FIRST_COMPLETED
+            )
         finally:
             for task in tasks:
                 task.cancel()
@@ -81,12 +83,10 @@ class Forwarder:
         )
 
     def _on_hang_up(self, error: BrokerError) -> None:
-        if isinstance(error, Refused) and (not self._has_connected or self._forbidden):
+        if isinstance(error, Refused) and not self._has_connected:
             raise error
         self._rewind()
         self._fault_log.warning("disconnected", reason=str(error), held=len(self._backlog))
-        if self._draining and not self._backlog:
-            raise asyncio.CancelledError
 
     def _rewind(self) -> None:
         """A broker may refuse a message by hanging up. That one must not block all the others."""
@@ -125,12 +125,14 @@ class Forwarder:
             self._backoff.reset()
             self._hang_ups = 0
 
-        while backlog or not self._draining:
+        while True:
             for delivery in link.inbox.take():
                 hear = self._hear_status if delivery.topic == topics.status else self._hear_refusal
                 hear(delivery.payload)
-            self._forbidden = link.publish_queue.forbidden
-            link.check_permitted()  # the connection logs any other refusal
+            try:
+                link.check_permitted()  # the connection logs any other refusal
+            except Refused as error:
+                raise StreamfitError(str(error)) from None  # connecting again would not help
             if self._state is not None:
                 for message in backlog.take(1 if self._hang_ups else _IN_FLIGHT):
                     link.send([message], confirm)
@@ -156,7 +158,3 @@ class Forwarder:
             self._refusal_log.warning(
                 "the daemon refused a tick", topic=said.topic, reason=said.reason
             )
-
-
-async def _set(event: asyncio.Event) -> None:
-    await event.wait()

@@ -16,10 +16,12 @@ _SHORTEST_KEY = 12
 
 
 class Keys:
+    """Puts keys into text, and remembers them, so that it can mask them in any other text."""
+
     def __init__(self) -> None:
         self._values: dict[str, str] = {}
         self._spellings: list[str] = []
-        """Of all values, longest first, so that masking one leaves no part of another."""
+        """Every spelling of every key, longest first: masking one must leave no part of another."""
 
     @property
     def names(self) -> list[str]:
@@ -41,7 +43,7 @@ class Keys:
         return text
 
     def masked_message(self, payload: bytes) -> bytes:
-        """A vendor's error may repeat the key, and the daemon logs such errors."""
+        """A message that is safe to relay: a vendor's error may repeat the key."""
         for value in self._spellings:
             if len(value) >= _SHORTEST_KEY:
                 payload = payload.replace(value.encode(), _MASK.encode())
@@ -49,7 +51,7 @@ class Keys:
 
 
 def _spelt(value: str) -> tuple[str, ...]:
-    """As a vendor may repeat it: plainly, in a URL, or in JSON, where some escape a slash."""
+    """The ways in which a vendor may repeat a key: plainly, in a URL, and in JSON."""
     escaped = json.dumps(value)[1:-1]
     return value, quote(value, safe=""), escaped, escaped.replace("/", "\\/")
 

@@ -17,8 +17,10 @@ class Outage(StreamfitError):
 
 
 class Source(Protocol):
+    """A vendor's prices as a supply of MQTT messages."""
+
     topics: list[str]
-    """Those that it publishes on."""
+    """The MQTT topics that it publishes on."""
     plain: bool
     """Whether its messages are streamfit's own ticks, which no shape must read."""
 
