@@ -1,4 +1,4 @@
-"""`streamfit config`"""
+"""`streamfit config`: checks the settings, and prints those in force."""
 
 import click
 import tomli_w

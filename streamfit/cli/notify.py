@@ -1,4 +1,4 @@
-"""`streamfit notify`"""
+"""`streamfit notify`: tries the receivers of notices, with no daemon."""
 
 from concurrent.futures import ThreadPoolExecutor
 

@@ -15,24 +15,24 @@ _flaw_log, _split_log = Throttle(20), Throttle(20)
 
 @dataclass
 class Processed(Effects):
-    """All but the writes to the ledger."""
+    """The engine's effects from one batch, with its counts and its worded notices."""
 
     ticks: int = 0
     passed_over: int = 0
-    """Messages."""
+    """Messages that held no tick, or that were redeliveries."""
     outside: int = 0
     """Ticks that a calendar or a trade's condition left out."""
     refusals: Counter[str] = field(default_factory=Counter)
     notices: list[Notice] = field(default_factory=list)
-    """One for each of the transitions."""
+    """The words for each of `transitions`, in the same order."""
 
     def word_notices(self) -> None:
-        """Catch up with the transitions. Done for a whole storm at once, it would hold the loop."""
+        """Word the new transitions. Call it after each step: a whole storm would hold the loop."""
         if len(self.transitions) > len(self.notices):
             self.notices += map(notice, self.transitions[len(self.notices) :])
 
     def report(self, metrics: Metrics) -> None:
-        """Call it once the outcome is committed."""
+        """Count the batch in the metrics, and log its news. Call it once it is committed."""
         metrics.ticks.inc(self.ticks)
         metrics.steps.inc(self.steps)
         if self.passed_over:

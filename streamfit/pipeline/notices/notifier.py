@@ -38,7 +38,7 @@ class _Owed(NamedTuple):
 
 
 class Notifier:
-    """One for a process. It sends while it is entered, and leaving waits for no receiver."""
+    """A process's sender of notices. It works inside `async with`, whose end waits for nobody."""
 
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self._queues: list[NoticeQueue] = []
@@ -79,7 +79,7 @@ class Notifier:
             log.warning("unlikely level", reason=warning)
 
     def open_queue(self, stored: Mapping[str, str]) -> NoticeQueue:
-        """The queue with these records, all as last committed."""
+        """Begin to send from a queue, given the records that its last commit stored."""
         queue = NoticeQueue(stored, self._wake)
         queue.serve(list(self._receivers))
         self._queues = [*self._open_queues(), queue]
@@ -103,29 +103,26 @@ class Notifier:
             task.add_done_callback(_log_fault)
             self._senders[key] = task, woken
 
-    def _owed(self, key: str) -> tuple[list[_Owed], int]:
-        """What a receiver has yet to get, oldest first by queue, and how many were dropped."""
-        rules, owed, dropped = self._receivers[key].rules, [], 0
+    def _owed(self, key: str) -> tuple[list[_Owed], int, list[tuple[NoticeQueue, int]]]:
+        """The notices that a receiver has yet to get, how many it lost, and each queue's end."""
+        rules, owed, dropped, ends = self._receivers[key].rules, [], 0, []
         for queue in self._open_queues():
             lost, start, notices = queue.owed(key)
             dropped += lost
+            ends.append((queue, start + len(notices)))
             owed += [
                 _Owed(notice, queue, number)
                 for number, notice in enumerate(notices, start)
                 if rules is None or notice.rule in rules
             ]
-        return owed, dropped
-
-    def _ends(self, key: str) -> list[tuple[NoticeQueue, int]]:
-        owed = [(queue, queue.owed(key)) for queue in self._open_queues()]
-        return [(queue, start + len(notices)) for queue, (_, start, notices) in owed]
+        return owed, dropped, ends
 
     async def _serve(self, key: str, woken: asyncio.Event) -> None:
         backoff, failure_log, failing = Backoff(_RETRY_FIRST, _RETRY_CAP), Throttle(1), False
         rested_at = 0.0  # from when the receiver may get a whole burst again
         while True:
             woken.clear()
-            (owed, dropped), places = self._owed(key), self._ends(key)
+            owed, dropped, places = self._owed(key)
             if not owed and not dropped:
                 for queue, place in places:
                     queue.advance(key, place)

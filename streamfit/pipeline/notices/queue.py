@@ -1,7 +1,8 @@
-"""Committed notices that a receiver has yet to take, and their stored form.
+"""The durable queue of alerts' notices: those that are committed, and that a receiver is owed.
 
-Notices are numbered, and each receiver has a place among the numbers. The owner stores a few text
-records with each commit: `head`, which has the places, and a ring of pages.
+Notices are numbered in order, and each receiver has a place: the number of the next one to send
+it. The queue does no I/O. It gives its owner a few text records to store with each commit: `head`,
+which has the places, and pages of notices, whose keys are used again in a ring.
 """
 
 import json
@@ -14,7 +15,7 @@ from streamfit.pipeline.notices.wording import Notice
 from streamfit.runtime.logs import Throttle
 
 LIMIT = 10_000
-"""Beyond this many, the oldest are dropped."""
+"""The most notices that may wait. Beyond that, the oldest are dropped."""
 
 _PAGE = 500
 _PAGES = LIMIT // _PAGE + 1
@@ -23,6 +24,8 @@ _overflow_log = Throttle(1)
 
 
 class _Held(NamedTuple):
+    """The queue's contents, as one commit stores them."""
+
     first: int
     """The number of the oldest notice."""
     notices: list[Notice]
@@ -35,7 +38,10 @@ class _Held(NamedTuple):
 
 
 class NoticeQueue:
-    """The daemon's, or one partition's. Get it from `Notifier.open_queue`."""
+    """The notices that wait in a daemon or a cluster. Get it from `Notifier.open_queue`.
+
+    For each commit, its owner calls `prepare`, stores the records, and then calls `committed`.
+    """
 
     def __init__(self, stored: Mapping[str, str], on_notice: Callable[[], None]) -> None:
         self.closed = False
@@ -70,7 +76,7 @@ class NoticeQueue:
             self._on_notice()
 
     def close(self) -> None:
-        """Another node may send what is left."""
+        """Stop sending from this queue, since another node may now send what is left."""
         self.closed = True
 
     def serve(self, receivers: Sequence[str]) -> None:
@@ -81,20 +87,20 @@ class NoticeQueue:
             self._places = {each: self._places.get(each, oldest) for each in receivers}
 
     def owed(self, receiver: str) -> tuple[int, int, list[Notice]]:
-        """How many of its notices were dropped, the number of the next, and all from that on."""
+        """How many notices the receiver lost to overflow, its place, and the notices from there."""
         held = self._held
         place = self._places.get(receiver, held.end)
         start = max(place, held.first)
         return start - place, start, held.notices[start - held.first :]
 
     def advance(self, receiver: str, place: int) -> None:
-        """The receiver has taken, or does not want, all before this number."""
+        """Record that the receiver has taken, or does not want, every notice before `place`."""
         if receiver in self._places:
             self._places[receiver] = max(self._places[receiver], place)
 
 
 def _encoded(held: _Held, new: int) -> dict[str, str]:
-    """The head, and each page that has a notice from the number `new` on."""
+    """The records to store: the head, and each page with a notice numbered `new` or later."""
     records = {"head": json.dumps([held.first, held.end, held.places])}
     for page in range(new // _PAGE, -(-held.end // _PAGE)) if new < held.end else ():
         start = max(page * _PAGE, held.first)

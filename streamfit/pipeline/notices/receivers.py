@@ -1,4 +1,4 @@
-"""Where notices go: an Apprise URL, which is a secret."""
+"""The receivers of notices. Each is an Apprise URL, which is a secret and is never shown."""
 
 import logging
 import re
@@ -17,7 +17,7 @@ class Receiver:
 
         self.rules = rules
         self.key = blake2b(repr((url, rules)).encode(), digest_size=6).hexdigest()
-        """Names it in the stored queue."""
+        """The receiver's name in the stored queue: a digest, which gives no secret away."""
         # With a time limit Apprise would use threads that the interpreter waits for at exit.
         asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
         asset.app_id = asset.app_desc = "streamfit"
@@ -27,15 +27,15 @@ class Receiver:
         self.name = f"notify {number} ({self._apprise[0].service_name})"
 
     def send(self, letter: Letter) -> str | None:
-        """Blocks. Gives the reason if it fails."""
+        """Send the letter, blocking until that is done. Returns the reason if it fails."""
         kind = "warning" if letter.raised else "success"
         result = self._apprise.notify(letter.body, letter.title, kind, body_format="text")
         return None if result else _reason(" ".join(each.message for each in result.logs()))
 
 
 def receivers(settings: Settings) -> list[Receiver]:
-    """Those of the settings, or a `StreamfitError` for a URL that cannot work."""
-    # These log URLs, and the replies that quote them, with little masked.
+    """The settings' receivers, or a `StreamfitError` for a URL that cannot work."""
+    # These libraries log URLs, and the replies that quote them, with little masked.
     for library in map(logging.getLogger, ("apprise", "urllib3") if settings.notify else ()):
         library.propagate = False
         library.addHandler(_NOWHERE)
@@ -53,7 +53,7 @@ def _hint(url: str) -> str:
 
 
 def _reason(logged: str) -> str:
-    """In our own words, since Apprise's may hold part of the URL."""
+    """The cause of a failure in our own words, since Apprise's log may hold part of the URL."""
     if status := re.search(r"error=([1-5][0-9][0-9])\b", logged):
         return f"it answered with HTTP status {status[1]}"
     if "connection" in logged.lower():

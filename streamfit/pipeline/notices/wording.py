@@ -44,8 +44,12 @@ _DIGEST_LENGTH = 1500
 
 
 class Notice(NamedTuple):
+    """An alert's raising or clearing, in words that are free of markup.
+
+    It is stored as a list of these six fields, which a cluster's older nodes read too.
+    """
+
     symbol: str
-    """Free of markup, as is all that follows."""
     rule: str
     raised: bool
     at: float
