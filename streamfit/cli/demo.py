@@ -1,4 +1,4 @@
-"""`streamfit demo`"""
+"""`streamfit demo`: replays bundled bars through a throwaway daemon."""
 
 import asyncio
 import socket
@@ -36,7 +36,8 @@ from streamfit.settings import Settings
 
 _CREDIT = "Real daily bars from Quandl WIKI Prices (public domain)."
 _DAYS, _DAYS_ONCE = 290, 40
-"""Each begins shortly before a surprise on earnings, and a rise of AAPL's vol past the rule's."""
+"""How many of the last days are replayed, without and with --once. Each span starts shortly before
+a surprise on earnings and a rise of AAPL's vol, so that both rules are seen to fire."""
 
 _LINGER = 40
 """An unusual day stays on show for as long as this many ticks take."""
@@ -72,7 +73,7 @@ def demo(settings: Settings, once: bool, rate: float) -> None:
 
 
 def _throwaway(settings: Settings, directory: Path) -> Settings:
-    """Keep only how to fit: the demo must not reach a real broker or store."""
+    """The demo's settings. Only the user's way of fitting is kept, and no real broker or store."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     rules = [
@@ -87,7 +88,7 @@ def _throwaway(settings: Settings, directory: Path) -> Settings:
 
 
 def _unless_in_table(_logger: object, _level: str, line: EventDict) -> EventDict:
-    """Alerts and flaws are logged as warnings, but the table shows them already."""
+    """Drop the log's lines about alerts and flaws, which the table shows already."""
     if line["event"] in ("alert raised", "flaw"):
         raise structlog.DropEvent
     return line
@@ -112,7 +113,7 @@ async def _demo(settings: Settings, once: bool, rate: float) -> None:
 
 
 def _open_browser(url: str) -> None:
-    """A text browser would take the terminal from the live table."""
+    """Open the page, unless in a text browser, which would take the terminal from the table."""
     try:
         browser = webbrowser.get()
     except webbrowser.Error:
@@ -133,7 +134,7 @@ async def _replay(settings: Settings, live: LiveState, once: bool, rate: float) 
     table = LiveTable(received, Order())
 
     def shown(day: date) -> bool:
-        """A symbol's first bar has no result to wait for."""
+        """Whether all of a day's results have come. A symbol's first bar gives none."""
         results = {(each.symbol, each.window, each.date) for each in received.results.values()}
         fitted = [symbol for symbol in later[day] if bars[symbol][0].day < day]
         return all((each, size, day) in results for each in fitted for size in settings.windows)
@@ -159,7 +160,7 @@ async def _replay(settings: Settings, live: LiveState, once: bool, rate: float) 
 
 
 def _bundled_bars(settings: Settings) -> dict[str, list[Bar]]:
-    """With their splits declared, which the file leaves out."""
+    """The bundled bars by symbol, with the splits that the file leaves out."""
     with as_file(files("streamfit") / "data" / "stocks.csv.gz") as path:
         bars = load_bars(str(path), ReadOptions(), settings)
     return {

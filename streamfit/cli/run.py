@@ -1,4 +1,4 @@
-"""`streamfit run`"""
+"""`streamfit run`: the daemon or a cluster's node, with its dashboard."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
@@ -50,7 +50,7 @@ async def _run(settings: Settings, read_again: Callable[[], Settings]) -> None:
     collecting = asyncio.create_task(collect_in_steps())
     await asyncio.sleep(0)  # so that loading the store sets off no full collection
     if settings.http != "off" and not settings.cluster:
-        # Checking a large store takes as long as this import, and needs no interpreter meanwhile.
+        # Import the web server while SQLite checks the store, which frees the interpreter.
         asyncio.get_running_loop().run_in_executor(None, import_module, "streamfit.web.server")
     async with _open(settings) as service, dashboard(settings, service.live, service.metrics):
         reloading = asyncio.create_task(reload_on(hang_up, settings, read_again, service.reload))

@@ -39,15 +39,25 @@ _NOTICES = "notices."
 
 
 class Batch(NamedTuple):
+    """The work of one commit. An empty batch only records what has been confirmed since."""
+
     placed: Sequence[Placed] = ()
+    """The deliveries, each with its message, or with None if it repeats a committed one."""
     republish: Sequence[str] = ()
+    """The symbols whose results are to be published again."""
     caught_up_at: float | None = None
-    """Raise the alerts of symbols that were silent then, with no tick waiting at the broker."""
+    """A time at which no tick was waiting at the broker. Silence is judged as of then."""
     last: bool = False
-    """Whether the results that `pace` holds back must go now."""
+    """Whether the daemon is stopping, so that the results that `pace` holds back must go now."""
 
 
 class Committer:
+    """Takes batches through the commit order. It outlives connections, and alone writes the store.
+
+    The outbox's rows are numbered. Those up to `_trimmed` are deleted, those up to `_confirmed`
+    are known to be at the broker, and `_outbox_end` is the newest.
+    """
+
     def __init__(
         self,
         settings: Settings,
@@ -97,7 +107,7 @@ class Committer:
         )
 
     async def commit(self, batch: Batch) -> Processed:
-        """Steps 1 and 2. On `sqlite3.Error` it may be tried again."""
+        """Steps 1 and 2. After an `sqlite3.Error` nothing is kept, and it may be called again."""
         self._receipts += self.sequencer.take_receipts()
         try:
             processed = await self._apply(batch)
@@ -112,7 +122,7 @@ class Committer:
     async def deliver(
         self, batch: Batch, processed: Processed, inlet: Connection, outlet: Connection
     ) -> None:
-        """Steps 3 and 4."""
+        """Steps 3 and 4, for a batch that has been committed."""
         inlet.acknowledge([delivery for delivery, _ in batch.placed])
         if processed.publications:
             arrivals = [delivery.received for delivery, message in batch.placed if message]
@@ -124,7 +134,7 @@ class Committer:
         processed.report(self._metrics)
 
     async def subscribe(self, inlet: Connection) -> None:
-        """A persistent session would go on queueing for a filter that has left the settings."""
+        """Subscribe to the settings' filters, and drop any other that the session still has."""
         filters = [each.filter for each in self.settings.subscriptions]
         await inlet.subscribe(filters)
         if dropped := set(json.loads(self._filters)) - set(filters):
@@ -139,14 +149,12 @@ class Committer:
         outlet.send(owed, partial(self._confirm, self._outbox_end, []))
 
     async def _apply(self, batch: Batch) -> Processed:
-        processor, repeats, turn = self._processor, 0, Turn()
+        processor, turn = self._processor, Turn()
         if self._applied is not self.settings:
             self._applied = self.settings
             processor.set_rules(self.settings.alerts)
         for _, message in batch.placed:
-            if message is None:
-                repeats += 1
-            else:
+            if message is not None:
                 await turn.run(processor.handle(message, time.time()))
         now = time.time()
         for symbol in batch.republish:
@@ -158,11 +166,12 @@ class Committer:
             processor.make_all_due()
         await turn.run(processor.publish_due(now))
         processed = processor.take()
-        processed.passed_over += repeats
+        processed.passed_over += sum(message is None for _, message in batch.placed)
         return processed
 
     async def _write(self, processed: Processed) -> None:
-        # The notes are read with `confirmed`, so what leaves the outbox undelivered is in them.
+        # Read `confirmed` and the notes at one moment. A publication that the broker refused counts
+        # as confirmed, and once its row is trimmed only the `undelivered` note remembers it.
         store, confirmed, notes, turn = self._store, self._confirmed, self._notes(), Turn()
         store.write_bars()
         store.add_receipts(self._receipts)
@@ -187,6 +196,7 @@ class Committer:
         self._outbox_end = outbox_end
 
     def _notes(self) -> dict[str, str]:
+        """The named texts that the store keeps beside the bars, and that change between ticks."""
         return {"filters": self._filters, "undelivered": self.undelivered.state()}
 
     def _confirm(self, outbox_end: int, arrivals: list[float]) -> None:

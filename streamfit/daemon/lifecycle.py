@@ -32,6 +32,8 @@ _STEADY_SECONDS = 5
 
 
 class Daemon:
+    """One process that takes all of a feed. It runs a `Session` on one connection after another."""
+
     def __init__(self, settings: Settings, store: Store, disk: ThreadPoolExecutor) -> None:
         self.metrics = Metrics()
         self.live = live = LiveState(store.summaries(), self._history)
@@ -51,7 +53,7 @@ class Daemon:
             settings.check_scale(symbol)
 
     def reload(self, settings: Settings) -> None:
-        """Take up other `alerts` and `notify`, or raise `StreamfitError` and change nothing."""
+        """Take up new rules and receivers, or raise `StreamfitError` and change nothing."""
         self._notifier.reload(settings)
         if settings.alerts != self._settings.alerts:
             self._committer.settings = self._announcer.settings = settings
@@ -77,7 +79,8 @@ class Daemon:
                     # which may be a broker's passing mistake.
                     if isinstance(error, Refused) and not self._has_connected:
                         raise
-                    # Finding a publication that makes the broker hang up takes a few connections.
+                    # Singling out a publication that makes the broker hang up takes a few
+                    # connections. While that search moves on, they follow each other quickly.
                     hung_up_on = dict(self._committer.undelivered.suspects)
                     if time.monotonic() - began > _STEADY_SECONDS or hung_up_on != suspects:
                         backoff.reset()
@@ -110,6 +113,7 @@ class Daemon:
     async def _connect(
         self, broker: EmbeddedBroker | None, stack: AsyncExitStack
     ) -> tuple[Connection, Connection]:
+        """Claim the feed, and open the inlet for ticks and the outlet for all that we publish."""
         settings, activity = self._settings, asyncio.Event()
         waiting = 0 if broker is None else await broker.rewind()
         name, will = settings.session_id, status.offline(settings)
@@ -127,10 +131,8 @@ class Daemon:
         return inlet, outlet
 
     async def _history(self, symbol: str) -> list[Bar]:
-        def read() -> list[Bar]:
-            return [bar for _, bar in stored_bars(self._settings.state_dir, [symbol])]
-
-        return await asyncio.to_thread(read)
+        bars = (bar for _, bar in stored_bars(self._settings.state_dir, [symbol]))
+        return await asyncio.to_thread(list, bars)
 
 
 @asynccontextmanager

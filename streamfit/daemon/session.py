@@ -23,10 +23,11 @@ _GOODBYE_SECONDS = 10
 
 
 class Session:
-    """Ticks come by the inlet and all else leaves by the outlet.
+    """The loop that gathers deliveries into batches and commits them, until a connection breaks.
 
-    With a single connection, confirmations would wait behind a backlog of ticks that we had
-    stopped reading until those confirmations came.
+    It has two connections: ticks come by the inlet, and all that we publish leaves by the outlet.
+    One would deadlock. We stop reading ticks while too many publications are unconfirmed, and the
+    broker's confirmations would lie behind those unread ticks.
     """
 
     def __init__(
@@ -77,7 +78,7 @@ class Session:
                     subscribing.result()
                     self._subscribed = True
                     on_subscribed()
-                    # So that the next start knows that there was a session to lose.
+                    # Commit the filters now, so that the next start can tell a lost session.
                     await self._step(Batch())
                     self._announcer.online(outlet)
                 if not await self._work():
@@ -95,7 +96,10 @@ class Session:
             inlet.check()
 
     async def _drain(self) -> None:
-        """Even with the link gone: a broker that restarted empty will not send these again."""
+        """Commit all that has been received, and say `offline`.
+
+        That is done even if the link has broken: a broker that restarts empty will not resend it.
+        """
         inbox = self._inlet.inbox
         inbox.shut()
         while inbox:
@@ -120,7 +124,10 @@ class Session:
         return bool(taken or placed or republish)
 
     def _caught_up_at(self) -> float | None:
-        """When to judge silence at, if that is due. A symbol's tick may be waiting in a backlog."""
+        """The time as of which to judge silence, or None if that is not due.
+
+        It is the last time when no tick waited at the broker: a symbol in a backlog is not silent.
+        """
         committer, catch_up = self._committer, self._catch_up
         watched = any(rule.timeout for rule in committer.settings.alerts)
         if not (watched and self._subscribed) or committer.sequencer.holding:
@@ -136,6 +143,7 @@ class Session:
         return self._outlet.unconfirmed >= self._committer.settings.limits.queue
 
     async def _rest(self) -> None:
+        """Wait for a delivery or a confirmation, but no longer than until other work is due."""
         committer = self._committer
         pause = _TIDY_AFTER if committer.untidy or committer.sequencer.holding else EVERY_SECONDS
         if committer.due_at is not None and not self._outlet_is_full:
@@ -144,10 +152,10 @@ class Session:
             async with asyncio.timeout(pause):
                 await self._inlet.activity.wait()
         except TimeoutError:
-            await self._step(Batch())  # it tidies, and notices a store that has gone
+            await self._step(Batch())  # trims the outbox, and finds out if the store has gone
 
     async def _step(self, batch: Batch) -> None:
-        """Keep trying while the store fails. Nothing is acknowledged meanwhile."""
+        """Commit and deliver a batch. While the store fails, retry and acknowledge nothing."""
         while True:
             try:
                 processed = await self._committer.commit(batch)
@@ -172,7 +180,8 @@ class Session:
         await asyncio.sleep(_RETRY_AFTER)
 
     def _next_to_republish(self) -> list[str]:
-        if self._republish_all:  # not sooner, since a batch under way may bring new symbols
+        # The symbols are listed here, between batches, since a batch may bring new ones.
+        if self._republish_all:
             self._to_republish, self._republish_all = self._committer.symbols, False
         symbols = self._to_republish[-_REPUBLISH_AT_ONCE:]
         del self._to_republish[-_REPUBLISH_AT_ONCE:]

@@ -1,8 +1,9 @@
 """Tells a sender what became of its message, once that is committed.
 
-A message of one symbol asks by starting with `[{"confirm":"TOKEN"`. The answer goes to the status
-topic, which a feed may read, but is not retained. It has the `online` status's fields, so a reader
-that knows nothing of confirmations sees only that the daemon is online.
+A message that holds one symbol's ticks asks by starting with `[{"confirm":"TOKEN"`. The answer,
+a confirmation, goes to the status topic, since access lists let a sender read that. It is not
+retained. It is the `online` status with one more key, so a reader that knows nothing of
+confirmations sees only that the daemon is online.
 """
 
 import json
@@ -22,8 +23,8 @@ class Tally(BaseModel):
 
     stored: int = 0
     refused: int = Field(0, description="A refusal of the whole message or symbol counts once")
-    reasons: list[str] = Field([], description="The first of each kind")
-    passed_over: int = Field(0, description="By a calendar")
+    reasons: list[str] = Field([], description="The first refusal of each kind")
+    passed_over: int = Field(0, description="Ticks that a calendar left out")
 
 
 class _Confirmation(BaseModel):
@@ -45,7 +46,7 @@ def read(payload: bytes) -> dict[str, Tally]:
 
 
 class Confirmations:
-    """The tallies of one commit."""
+    """Gathers the tallies of one commit, which are published together."""
 
     def __init__(self) -> None:
         self._tallies: dict[str, Tally] = {}
@@ -56,7 +57,7 @@ class Confirmations:
     def note(
         self, payload: bytes, stored: int, refusals: Sequence[BadTick], passed_over: int = 0
     ) -> None:
-        """Call once for each message, also for one that held no tick."""
+        """Tally a message, if it asks for that. Call it also for one that held no tick."""
         if name := token(payload):
             reasons: dict[str, str] = {}
             for refusal in refusals:
@@ -69,7 +70,7 @@ class Confirmations:
             )
 
     def take(self, online: Publication) -> Publication:
-        """Everything noted since the last call. It must leave through the commit's outbox."""
+        """The confirmation of all that was noted since the last call. Publish it once committed."""
         tallies, self._tallies = self._tallies, {}
         confirmed = {
             name: tally.model_dump(exclude_defaults=True) for name, tally in tallies.items()

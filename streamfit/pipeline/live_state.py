@@ -10,7 +10,7 @@ from streamfit.phrases import quoted
 from streamfit.runtime.logs import Throttle
 
 History = Callable[[str], Awaitable[list[Bar]]]
-"""All of a symbol's stored bars, oldest first. It never blocks the event loop."""
+"""Reads all of a symbol's stored bars, oldest first, without blocking the event loop."""
 
 Listener = Callable[[Mapping[str, SymbolSummary | None]], None]
 
@@ -18,7 +18,7 @@ _case_log = Throttle()
 
 
 class LiveState:
-    """Holds only what has been committed."""
+    """Every symbol's committed summary, and whether ticks are being taken."""
 
     def __init__(self, summaries: Mapping[str, SymbolSummary], history: History) -> None:
         self.summaries = dict(summaries)
@@ -26,7 +26,8 @@ class LiveState:
         self.problem: str | None = "not yet connected to the broker"
         """Why ticks are not being taken, in plain words; None while they are."""
         self.listeners: list[Listener] = []
-        """Told the changed summaries, or none when only `problem` changed. They must be quick."""
+        """Each is called with the changed summaries, in which None is a forgotten symbol. After any
+        other change it is called with an empty mapping. It must be quick."""
         self.rules: Sequence[Rule] | None = None
         """The alert rules, once a reload has replaced those of the settings."""
         self._by_lower_case = {symbol.lower(): symbol for symbol in summaries}
@@ -65,7 +66,10 @@ class LiveState:
             self.listeners.remove(listener)
 
     def _check_case(self, new: str) -> None:
-        """Here, and not in the processor, since a cluster's two symbols may be on two nodes."""
+        """Warn of a symbol that differs from another only in case.
+
+        The processor cannot: in a cluster, each sees only its own partition's symbols.
+        """
         held = self._by_lower_case.setdefault(new.lower(), new)
         if held != new:
             reason = (

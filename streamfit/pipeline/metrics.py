@@ -9,6 +9,8 @@ _REASONS = "json type missing number date future range nonpositive split symbol 
 
 
 class Metrics:
+    """One process's metrics, in a registry of its own."""
+
     def __init__(self) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
@@ -30,7 +32,7 @@ class Metrics:
         self.backlog = gauge("backlog", "Messages received but not committed")
         self.unconfirmed = gauge("unconfirmed", "Publications that the broker has yet to confirm")
         self.denied = counter("denied", "Publications that the broker refused, retries included")
-        self.undelivered = gauge("undelivered", "Topics whose newest the broker has not taken")
+        self.undelivered = gauge("undelivered", "Topics whose newest message the broker refused")
         self.sessions_lost = counter("sessions_lost", "Times that the broker had lost our session")
         self.session_expiry = gauge("session_expiry_seconds", "How long the broker keeps it")
         self.session_expiry.set(math.inf)

@@ -1,4 +1,4 @@
-"""Publications that have been committed, but that the broker has yet to confirm."""
+"""The outbox: publications that have been committed, but that the broker has yet to confirm."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,7 +8,7 @@ from streamfit.topics import Publication, Topics
 
 
 def pack(publications: Sequence[Publication]) -> bytes:
-    """The stored form of an outbox. Neither a topic nor JSON can hold a NUL."""
+    """The stored form of an outbox. NULs part the fields, since no topic or JSON can hold one."""
     return b"\0".join(
         [
             b"%b%b\0%b" % (b"R" if retain else b"-", topic.encode(), payload)
@@ -31,7 +31,10 @@ async def still_owed(
     topics: Topics,
     outlet: Connection,
 ) -> list[Publication]:
-    """The outbox and every alert's state, less the alerts that the broker already has."""
+    """What to publish on a new connection: the outbox, and the state of every alert.
+
+    Alerts that the broker already holds are left out, so that no subscriber hears one twice.
+    """
     owed = list(outbox)
     queued = {each.topic for each in owed}
     for symbol, summary in summaries.items():
@@ -40,7 +43,8 @@ async def still_owed(
     owed = outlet.undelivered.clearings + owed
     if alert_topics := {each.topic for each in owed if topics.is_alert(each.topic)}:
         retained = await outlet.retained(topics.all_alerts)
-        # RabbitMQ shows a wildcard none, and Mosquitto drops those that overflow its queue.
+        # Ask for the rest by name. RabbitMQ gives a wildcard no retained message, and Mosquitto
+        # drops those that overflow its queue.
         retained |= await outlet.retained(*sorted(alert_topics - retained.keys()))
         owed = _unseen(owed, set(retained.values()))
     return owed
@@ -49,7 +53,7 @@ async def still_owed(
 def _unseen(publications: list[Publication], retained: set[bytes]) -> list[Publication]:
     """Leave out each topic's publications up to the one that the broker already holds.
 
-    An alert names its symbol and rule, so it is known even where a broker respells its topic.
+    They are matched by payload, which names the symbol and rule: a broker may respell a topic.
     """
     held = {each.topic: at for at, each in enumerate(publications) if each.payload in retained}
     return [each for at, each in enumerate(publications) if at > held.get(each.topic, -1)]

@@ -1,7 +1,10 @@
-"""One daemon owns a feed. It is settled on the status topic, before the session is touched.
+"""Keeps a second daemon off a feed, since two would each miss ticks.
+
+They settle it on the status topic, before the newcomer can take over the persistent session.
 
 1. If the retained status names another daemon, ask it. An answer refuses us, and silence means that
-   it has died. A daemon of the first release cannot answer, but shows itself if it is disturbed.
+   it has died. A daemon of the first release cannot answer, so we cut one of its connections and
+   listen for it to come back.
 2. Publish a retained claim, and wait for its echo. The broker puts claims in one order, so the
    later of two that start together hears the earlier before its own, and asks.
 3. Answer whoever asks from then on.
@@ -31,17 +34,20 @@ _RECONNECT_SECONDS = 5
 """The longest that a daemon of the first release waits before it connects again."""
 
 _HANG_UPS = 3
-"""In a row, after which the broker is taken to forbid this use of the status topic."""
+"""After this many hang-ups in a row, the broker is taken to forbid this use of the status topic."""
 
 Said = dict[str, Any]
+"""A message on the status topic: a status, a claim, a question or an answer."""
 
 
 class Ownership:
+    """One process's claim to a feed, which it makes and defends on a connection of its own."""
+
     def __init__(self, settings: Settings, group: str | None = None) -> None:
-        """Those that give the same `group`, as a cluster's nodes do, own the feed together."""
+        """Processes with the same `group`, as a cluster's nodes have, own the feed together."""
         self._token = token_hex(6)
         self.daemon = group or self._token
-        """For the `daemon` field of every status that the owner publishes."""
+        """The owner's name, for the `daemon` field of every status that it publishes."""
         self.warning: str | None = None
         """Why a second daemon would go unnoticed, if it would."""
         self.on_overwritten: Callable[[], None] = lambda: None
@@ -49,15 +55,17 @@ class Ownership:
         self._settings = settings
         self._topic = settings.topics.status
         self._wants = [settings.session_id, *(each.filter for each in settings.subscriptions)]
+        """What no two daemons may share."""
         self._own: Said = {"state": "offline", "daemon": self.daemon}
         self._heard: list[Said] = []
         self._hang_ups = 0
 
     @asynccontextmanager
     async def held(self, *, claim: bool = True) -> AsyncIterator[None]:
-        """Raises `BrokerError` if the broker is away, and `StreamfitError` if the feed is taken.
+        """Own the feed for the length of this context.
 
-        Whoever has just started the broker itself need not `claim`.
+        Raises `BrokerError` if the broker is away, and `StreamfitError` if the feed is taken.
+        A daemon that has just started its own broker has no rival, and need not `claim`.
         """
         async with AsyncExitStack() as stack:
             if link := await self._take(stack, claim):
@@ -67,6 +75,7 @@ class Ownership:
             yield
 
     async def _take(self, stack: AsyncExitStack, claim: bool) -> Connection | None:
+        """The connection to answer on, or None if the broker does not let us guard the feed."""
         link, self._heard = None, []
         try:
             link = await stack.enter_async_context(self._connect())
@@ -87,6 +96,7 @@ class Ownership:
         return connect(self._settings, f"{self._settings.session_id}-{self._token}")
 
     async def _claim(self, link: Connection, before: Said) -> None:
+        """Steps 1 and 2. `before` is the status that was retained when we came."""
         if self._is_other(before):
             await self._ask(link, before)
         elif before.get("state") == "online":
@@ -112,7 +122,11 @@ class Ownership:
         await self._give_way_to(link, lambda said: said.get("answers") == self._token)
 
     async def _disturb(self, link: Connection) -> None:
-        """Take its outlet's client id. It loses no tick by that, and says `online` once back."""
+        """Find out whether a daemon of the first release is alive, by taking its client id.
+
+        It is the id of the connection that it publishes on, so it loses no tick. If it lives, it
+        connects again and says `online`.
+        """
         async with connect(self._settings, f"{self._settings.session_id}-out"):
             pass
         await self._give_way_to(link, _is_first_release, ANSWER_SECONDS + _RECONNECT_SECONDS)
@@ -120,6 +134,7 @@ class Ownership:
     async def _give_way_to(
         self, link: Connection, sign: Callable[[Said], bool], seconds: float = ANSWER_SECONDS
     ) -> None:
+        """Raise if a `sign` of another daemon's life is heard in time."""
         log.info("asking whether another daemon has this feed", seconds=seconds)
         if await self._hear(link, sign, seconds):
             raise StreamfitError(
@@ -143,7 +158,8 @@ class Ownership:
             await link.changed()
         for delivery in link.inbox.take():
             said = _said(delivery.payload)
-            if not (delivery.retained and _is_first_release(said)):  # which is no sign of life
+            # Such a daemon's retained `online` may have outlived it, so it is no sign of life.
+            if not (delivery.retained and _is_first_release(said)):
                 self._heard.append(said)
 
     async def _keep_answering(self, link: Connection) -> None:
@@ -158,6 +174,7 @@ class Ownership:
                     await self._answer(link)
 
     async def _answer(self, link: Connection) -> None:
+        """Step 3. Only a daemon that wants our session or one of our filters is a rival."""
         while True:
             heard, self._heard = self._heard, []
             for said in heard:
@@ -185,4 +202,5 @@ def _is_first_release(said: Said) -> bool:
 
 
 def _plain(said: Said) -> Said:
+    """The status in a message, without any claim, question, answer or confirmation."""
     return {key: value for key, value in said.items() if key in status.Status.model_fields}

@@ -1,4 +1,4 @@
-"""Messages in, publications out. The daemon and the cluster's workers both run this."""
+"""The processor: messages in, publications out. The daemon and a cluster's workers each run one."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -46,10 +46,9 @@ class Processor:
         self, settings: Settings, ledger: Ledger, summaries: Mapping[str, SymbolSummary]
     ) -> None:
         self.elsewhere = 0
-        """Symbols that other processors hold. They count against the limit."""
+        """How many symbols other processors hold. They count against `limits.symbols`."""
         self._settings = settings
         self._topics = topics = settings.topics
-        self._max_symbols = settings.limits.symbols
         self._decoder = Decoder(
             settings.subscriptions, topics, settings.limits, settings.for_symbol
         )
@@ -111,17 +110,14 @@ class Processor:
 
     def republish(self, symbol: str, now: float) -> None:
         """Publish a symbol's results again, worked out anew if the settings have changed."""
-        engine = self._engine
-        if symbol not in engine.summaries:
-            return
-        if engine.outdated(symbol):
+        summary = self._engine.summaries.get(symbol)
+        if summary and self._engine.outdated(symbol):
             self._refresh(symbol, now)
-        else:
-            summary = engine.summaries[symbol]
+        elif summary:
             self._processed.publications += summary.result_publications(symbol, self._topics)
 
     def set_rules(self, rules: Sequence[Rule]) -> None:
-        """Each symbol is judged by these at its next tick, or when it is republished."""
+        """Replace the alert rules. A symbol is judged by them at its next tick or `republish`."""
         self._settings = self._settings.model_copy(update={"alerts": tuple(rules)})
         self._engine.set_rules(rules)
 
@@ -142,7 +138,7 @@ class Processor:
             yield
 
     def take(self) -> Processed:
-        """All that has been done since the last call."""
+        """Hand over all that has been done since the last call, for the owner to commit."""
         processed = self._processed
         if self._confirmations:
             processed.publications.append(self._confirmations.take(status.online(self._settings)))
@@ -154,9 +150,11 @@ class Processor:
         self._processed.word_notices()
 
     def _check_room(self, symbol: str, changes: Sequence[object]) -> None:
-        full = len(self._engine.summaries) + self.elsewhere >= self._max_symbols
+        """Refuse a new symbol's ticks once `limits.symbols` are held."""
+        most = self._settings.limits.symbols
+        full = len(self._engine.summaries) + self.elsewhere >= most
         if full and not all(isinstance(change, Deletion) for change in changes):
-            reason = f"there are already {self._max_symbols:,} symbols (limits.symbols)"
+            reason = f"there are already {most:,} symbols (limits.symbols)"
             raise BadTick("limit", f"symbol {quoted(symbol)} is new, and {reason}")
 
     def _refuse(self, message: Message, refusals: list[BadTick]) -> None:
@@ -164,8 +162,7 @@ class Processor:
         reasons = [str(refusal) for refusal in refusals[:_REFUSALS_TOLD]]
         if len(refusals) > _REFUSALS_TOLD:
             reasons.append(f"{len(refusals) - _REFUSALS_TOLD:,} more ticks were refused")
-        excerpt = message.payload[:_EXCERPT].decode(errors="replace")
-        topic = message.topic[:1024]
+        topic, excerpt = message.topic[:1024], message.payload[:_EXCERPT].decode(errors="replace")
         for reason in reasons:
             text = json.dumps(Refusal(topic=topic, reason=reason, payload=excerpt).model_dump())
             self._processed.publications.append(

@@ -12,7 +12,7 @@ class Refusal(BaseModel):
 
 
 def read(payload: bytes) -> Refusal | None:
-    """None if it is no refusal."""
+    """The refusal in a message, or None if it holds none."""
     try:
         return Refusal.model_validate_json(payload)
     except ValidationError:

@@ -1,4 +1,4 @@
-"""The retained message that says whether ticks are being taken."""
+"""The status: the retained message that says whether ticks are being taken."""
 
 import json
 from collections.abc import Mapping
@@ -38,7 +38,7 @@ class Status(BaseModel):
 
 
 def read(payload: bytes) -> Status | None:
-    """None if it is no status."""
+    """The status in a message, or None if it holds none."""
     try:
         return Status.model_validate_json(payload)
     except ValidationError:
@@ -55,8 +55,8 @@ def stalled(settings: Settings, reason: str, **details: Any) -> Publication:
     return _publication(settings, state="stalled", reason=reason, **details)
 
 
-def offline(settings: Settings, **details: Any) -> Publication:
-    return _publication(settings, state="offline", **details)
+def offline(settings: Settings) -> Publication:
+    return _publication(settings, state="offline")
 
 
 def _publication(of: Settings, /, **fields: Any) -> Publication:
@@ -70,10 +70,11 @@ def _version() -> str:
 
 
 class Census:
-    """Keeps the `Counts` of a live state."""
+    """Keeps the `Counts` of a live state up to date, at a constant cost for each changed symbol."""
 
     def __init__(self, live: LiveState) -> None:
-        self._counted: dict[str, tuple[int, ...]] = {}
+        self._counted: dict[str, tuple[int, int, bool]] = {}
+        """By symbol: its results, its raised alerts, and whether it has a flaw."""
         self._totals = [0, 0, 0]
         self._update(live.summaries)
         live.listeners.append(self._update)
@@ -84,16 +85,10 @@ class Census:
 
     def _update(self, changed: Mapping[str, SymbolSummary | None]) -> None:
         for symbol, summary in changed.items():
-            old, new = self._counted.pop(symbol, _NOTHING), _NOTHING
+            old, new = self._counted.pop(symbol, (0, 0, False)), (0, 0, False)
             if summary is not None:
-                new = self._counted[symbol] = _count(summary)
+                raised = sum([alert.raised for alert in summary.alerts.values()])
+                flawed = bool(summary.longest and summary.longest.flaw)
+                new = self._counted[symbol] = len(summary.results), raised, flawed
             if new != old:
                 self._totals = [n + a - b for n, a, b in zip(self._totals, new, old, strict=True)]
-
-
-_NOTHING: tuple[int, ...] = (0, 0, 0)
-
-
-def _count(summary: SymbolSummary) -> tuple[int, ...]:
-    raised = sum([alert.raised for alert in summary.alerts.values()])
-    return len(summary.results), raised, bool(summary.longest and summary.longest.flaw)

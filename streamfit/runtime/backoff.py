@@ -4,7 +4,7 @@ import random
 
 
 class Backoff:
-    """Doubles up to a cap, with jitter, so that many clients do not all return at once."""
+    """A delay that doubles up to a cap. Its jitter keeps clients from all returning at once."""
 
     def __init__(self, first: float = 0.1, cap: float = 5.0) -> None:
         self._first = self._next = first

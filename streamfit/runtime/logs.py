@@ -14,7 +14,7 @@ log: structlog.typing.FilteringBoundLogger = structlog.get_logger()
 
 
 class _StandardError:
-    """A log on a full disk, or a closed pipe, must not take the service down with it."""
+    """Ignores a failed write, since a full disk or a closed pipe must not end the service."""
 
     def info(self, line: str) -> None:
         with suppress(OSError):
@@ -56,7 +56,7 @@ def configure(settings: Settings) -> None:
 
 
 class Throttle:
-    """For lines that a peer can cause at will: a few a minute, then a count of the rest."""
+    """A log for lines that a peer can cause at will: a few a minute, and a count of the rest."""
 
     def __init__(self, lines: int = 10, seconds: float = 60) -> None:
         self._lines = lines

@@ -1,4 +1,4 @@
-"""Stopping and reloading on request."""
+"""The signals that stop a command or reload its settings, as events."""
 
 import asyncio
 import signal
@@ -29,7 +29,7 @@ def reload_on_signal() -> asyncio.Event:
 
 
 async def unless_stopped(stop: asyncio.Event, work: Coroutine[Any, Any, T]) -> T | None:
-    """The work's result, or None if it had to be cancelled."""
+    """Do the work and return its result. If `stop` is set first, cancel it and return None."""
     working, stopping = asyncio.create_task(work), asyncio.create_task(stop.wait())
     try:
         await asyncio.wait([working, stopping], return_when=asyncio.FIRST_COMPLETED)

@@ -26,7 +26,7 @@ _HANDOVER_SECONDS = 15
 
 
 class EmbeddedBroker:
-    """A context in which the broker is started again whenever it dies."""
+    """Runs the broker for the length of an `async with`, and starts it again whenever it dies."""
 
     def __init__(self, settings: Settings) -> None:
         self._ready = asyncio.Event()
@@ -61,7 +61,10 @@ class EmbeddedBroker:
         await self._end_supervisor()
 
     async def rewind(self) -> int:
-        """Once the broker is up, put our session's queue in the order sent, and give its length."""
+        """Wait for the broker, and have it deliver our session's queue in the order sent.
+
+        Returns the number of messages in that queue.
+        """
         await self._ready.wait()
         assert self._supervisor is not None and self._supervisor.stdin is not None
         self._supervisor.stdin.write(json.dumps(self._settings.session_id).encode() + b"\n")
@@ -72,7 +75,7 @@ class EmbeddedBroker:
 
     async def _start(self) -> None:
         await asyncio.to_thread(self._claim)
-        # In a session of its own, Ctrl-C does not reach it before the daemon has drained.
+        # It gets a process session of its own, so that Ctrl-C cannot end it before we have drained.
         self._supervisor = supervisor = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", str(Path(__file__).with_name("supervisor.py"))),
             *(str(self._binary), str(self._directory)),
@@ -124,7 +127,7 @@ class EmbeddedBroker:
         return text
 
     def _claim(self) -> None:
-        """Let a killed daemon's broker finish, then make sure that the port is free."""
+        """Wait for the broker of a killed daemon to end, and then check that the port is free."""
         try:
             self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
             with FileLock(self._directory / "lock", timeout=_HANDOVER_SECONDS):

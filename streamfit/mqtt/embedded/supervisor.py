@@ -33,6 +33,8 @@ _PR_SET_PDEATHSIG = 1
 
 
 class Supervisor:
+    """One run of the server. The main thread relays its log, and another takes the requests."""
+
     def __init__(self, binary: str, file: Path, login: dict[str, Any]) -> None:
         self._file = file
         self._login = login
@@ -77,7 +79,10 @@ class Supervisor:
             self._server.wait()
 
     def _rewind(self, prefix: str) -> int:
-        """Have what was in flight sent again first, and not 30 s later behind newer messages."""
+        """Reset the consumers whose names start so, and count the messages that wait in them.
+
+        Left alone, the server resends what was in flight 30 s later, behind newer messages.
+        """
 
         async def rewind() -> int:
             async with await nats.connect(
@@ -101,7 +106,7 @@ class Supervisor:
 
 
 def _consumer_prefix(client_id: str) -> str:
-    """How the server names the consumers of an MQTT session."""
+    """The start of the names that the server gives to an MQTT session's consumers."""
     return "".join(_BASE_62[byte % 62] for byte in sha256(client_id.encode()).digest()[:8]) + "_"
 
 
@@ -112,6 +117,7 @@ def _say(line: str) -> None:
 
 
 def _end_with_parent() -> None:
+    """Have Linux stop the server even if this script is killed."""
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
