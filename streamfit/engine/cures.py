@@ -1,41 +1,81 @@
-"""A result's flaw in plain words, with its cure."""
+"""Each flaw in plain words, with its cure. Commands stand between backticks."""
 
 import shlex
+from typing import NamedTuple
 
 from streamfit.engine.result import Flaw, Result
 
-CURES: dict[Flaw, str] = {
-    "spike": "A bar or a jump is far beyond the symbol's recent ones. Unless the move was real, "
-    "correct or delete the day, or declare its split, with streamfit fix.",
-    "gap": "Days are missing before this one, so their whole move counts as one day's. "
-    "Send the missing bars with streamfit publish.",
-    "double-split": "A declared split opens a jump of its own size, so the earlier bars were "
-    "adjusted already. Withdraw it with streamfit fix --split 1.",
-    "extra-days": "There are more than five bars a week, but a year counts as 252 days, so "
-    'volatility reads low. If the market never closes, set calendar to "24/7" and leave '
-    "periods_per_year unset. If not, set its calendar, or timezone and day_starts for FX; then "
-    "forget the symbol with streamfit fix --forget and publish its history again.",
-}
 
-_EXPLANATIONS: dict[Flaw, str] = {
-    "spike": "the move on {day} is far beyond recent ones. If a price is wrong: "
-    "`{fix} --high H --low L` or `{fix} --delete`. If it is a split: `{fix} --split RATIO`. "
-    "A real move needs nothing",
-    "gap": "days are missing before {day}, so their whole move counts as one day's. "
-    "Send them: `streamfit publish FILE`",
-    "double-split": "the split on {day} opens a jump of its own size, so the earlier bars were "
-    "adjusted already. Withdraw it: `{fix} --split 1`",
-    "extra-days": "there are more than five bars a week, but a year counts as 252 days, so "
-    "volatility reads low. If the market never closes: `--calendar 24/7`, with periods_per_year "
-    "unset. If not, set its days (`--calendar XNYS`; for FX `--timezone America/New_York "
-    "--day-starts 17:00`), then `streamfit fix {symbol} --forget` and publish its history again",
+class _Words(NamedTuple):
+    """Templates for one kind of flaw: what was found, and the cure for each home of the bars."""
+
+    finding: str
+    in_store: str
+    in_file: str
+
+
+_WORDS: dict[Flaw, _Words] = {
+    "spike": _Words(
+        "the move on {day} is far beyond recent ones",
+        "If a price is wrong: `{fix} --high H --low L` or `{fix} --delete`. "
+        "If it is a split: `{fix} --split RATIO`. A real move needs nothing",
+        "If a price is wrong, correct or delete its row. If it is a split, put its ratio in a "
+        "column headed split (4 for 4-for-1). A real move needs nothing",
+    ),
+    "gap": _Words(
+        "days are missing before {day}, so their whole move counts as one day's",
+        "Send them: `streamfit publish FILE`",
+        "Add their rows, or name a further file that has them",
+    ),
+    "double-split": _Words(
+        "the split on {day} opens a jump of its own size, so the earlier bars were "
+        "adjusted already",
+        "Withdraw it: `{fix} --split 1`",
+        "Empty its cell, or give --columns split=none",
+    ),
+    "extra-days": _Words(
+        "there are more than five bars a week, but a year counts as 252 days, so "
+        "volatility reads low",
+        "If the market never closes: `--calendar 24/7`, with periods_per_year unset. If not, set "
+        "its days (`--calendar XNYS`; for FX `--timezone America/New_York --day-starts 17:00`), "
+        "then `streamfit fix {symbol} --forget` and publish its history again",
+        "Give --calendar 24/7 for crypto, --day-starts 17:00 with a --timezone for FX, or the "
+        "exchange's --calendar",
+    ),
 }
+_SUSPECT = (
+    "the jump on {day} looks like a split or a change of unit. "
+    "If it was a split: `{fix} --split RATIO`"
+)
 
 
 def explain(result: Result) -> str | None:
-    """What is wrong and how to mend it, to follow "SYMBOL: ". None if there is no flaw."""
+    """A result's flaw and its cure, to follow "SYMBOL: ". None if there is no flaw."""
     if result.flaw is None:
         return None
-    symbol = shlex.quote(result.symbol or "SYMBOL")
-    fix = f"streamfit fix {symbol} {result.flaw_date}"
-    return _EXPLANATIONS[result.flaw].format(day=result.flaw_date, fix=fix, symbol=symbol)
+    words = _WORDS[result.flaw]
+    return _filled(f"{words.finding}. {words.in_store}", result.symbol, str(result.flaw_date))
+
+
+def explain_suspect(result: Result) -> str | None:
+    """A result's `suspect` day and its cure, worded as by `explain`. None if there is none."""
+    return None if result.suspect is None else _filled(_SUSPECT, result.symbol, str(result.suspect))
+
+
+def explain_in_file(flaw: Flaw) -> str:
+    """A kind of flaw and how to mend it in a file of bars, to stand above a list of its days."""
+    words = _WORDS[flaw]
+    return f"{words.finding.format(day='these days')}. {words.in_file}"
+
+
+def _filled(template: str, symbol: str | None, day: str) -> str:
+    argument = shlex.quote(symbol or "SYMBOL")
+    return template.format(day=day, symbol=argument, fix=f"streamfit fix {argument} {day}")
+
+
+CURES: dict[Flaw, str] = {
+    flaw: f"{words.finding.format(day='this day').capitalize()}. "
+    f"{_filled(words.in_store, None, 'DATE')}."
+    for flaw, words in _WORDS.items()
+}
+"""Each kind of flaw and its cure as whole sentences, for no symbol or day in particular."""

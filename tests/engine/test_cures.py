@@ -4,7 +4,7 @@ from typing import get_args
 import pytest
 
 from streamfit import RollingFit
-from streamfit.engine.cures import CURES, explain
+from streamfit.engine.cures import CURES, explain, explain_in_file, explain_suspect
 from streamfit.engine.result import Flaw
 from tests.support.bars import BASE
 
@@ -18,7 +18,8 @@ def result(symbol, flaw):
 @pytest.mark.parametrize("flaw", get_args(Flaw))
 def test_every_flaw_has_a_cure(flaw):
     assert "`" in explain(result("A", flaw))
-    assert CURES[flaw]
+    assert "streamfit" in CURES[flaw]
+    assert "streamfit" not in explain_in_file(flaw)
 
 
 def test_a_cure_can_be_pasted_into_a_shell():
@@ -26,3 +27,10 @@ def test_a_cure_can_be_pasted_into_a_shell():
     assert "`streamfit fix 'A B;{x}' 2025-03-06 --split 1`" in explain(
         result("A B;{x}", "double-split")
     )
+
+
+def test_a_suspect_day_has_a_cure_of_its_own():
+    clean = result("A", None)
+    assert explain_suspect(clean) is None
+    suspect = clean.model_copy(update={"suspect": date(2025, 3, 5)})
+    assert "`streamfit fix A 2025-03-05 --split RATIO`" in explain_suspect(suspect)
