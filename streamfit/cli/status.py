@@ -1,4 +1,4 @@
-"""`streamfit status`"""
+"""`streamfit status`: one report of how the daemon is doing, from what the broker retains."""
 
 import asyncio
 from collections.abc import Iterator
@@ -24,6 +24,7 @@ _COUNTS_LAG = 2
 """Seconds by which the status's counts can trail an alert that has cleared."""
 
 _STALE_AFTER = timedelta(minutes=5)
+"""A daemon renews its status each minute, so an `online` this old is not believed."""
 
 
 @click.command()
@@ -117,6 +118,7 @@ class _Report:
         yield from (f"Warning: {warning}" for warning in status.warnings)
 
     def _caveat(self) -> str | None:
+        """A last line, if the lists are empty or may be incomplete."""
         counts = self.status.counts if self.status else None
         if counts is None:
             if self._received.missing or self.status is None:
@@ -131,6 +133,7 @@ class _Report:
         return f"The broker shows only {' and '.join(shown)}. {cause}"
 
     def _shortfall(self) -> list[str]:
+        """A phrase for each kind of message of which fewer came than the status counts."""
         if self.status is None or (counts := self.status.counts) is None:
             return []
         return [

@@ -1,4 +1,4 @@
-"""`streamfit watch`"""
+"""`streamfit watch`: follows the daemon's output on the broker, in a terminal or a pipe."""
 
 import asyncio
 from contextlib import ExitStack
@@ -56,7 +56,7 @@ def watch(
 
 
 async def _watch(settings: Settings, received: Received, table: LiveTable) -> None:
-    """Fail if the first connection does, and after that keep coming back."""
+    """Show what arrives. Only the first connection may fail; after that it reconnects for ever."""
     backoff, showing = Backoff(), False
 
     async def follow(link: Connection) -> None:

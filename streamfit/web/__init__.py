@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name):
-        """Import the server late: the worker process starts twice as fast without it."""
+        """Import the server late: the history process starts twice as fast without it."""
         if name != "serve":
             raise AttributeError(name)
         from streamfit.web.server import serve

@@ -1,4 +1,4 @@
-"""Who may ask, and what a browser may do with the answer."""
+"""Access to the HTTP routes: the token, the host names, and the security headers for browsers."""
 
 from base64 import b64decode
 from fnmatch import fnmatchcase
@@ -14,7 +14,7 @@ from streamfit.settings.address import Address
 from streamfit.settings.sections import Web
 
 _PROBES = ("/healthz", "/readyz")
-"""They need no token, because container health checks often cannot send one."""
+"""These routes need no token, because container health checks often cannot send one."""
 
 _EMPTY = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
 """The hash of no text at all. Plotly adds an empty style sheet, and fills it from its script."""
@@ -32,6 +32,8 @@ _POLICY = {
 
 
 class Access:
+    """Refuses a request that names an unknown host or lacks the token."""
+
     def __init__(self, address: Address, settings: Web) -> None:
         token = settings.read_token()
         if token is None and not address.loopback:
@@ -61,7 +63,7 @@ class Access:
         return self._token is None or compare_digest(offered, self._token)
 
     def _knows(self, name: str) -> bool:
-        """Any IP address will do: DNS rebinding needs a name."""
+        """Whether a host is allowed. Any IP address is, since DNS rebinding needs a name."""
         try:
             ip_address(name)
         except ValueError:
@@ -81,6 +83,7 @@ def _name(host: str) -> str:
 
 
 def _offered(authorization: str) -> bytes:
+    """The token in an Authorization header: a bearer token, or a basic login's password."""
     scheme, _, value = authorization.partition(" ")
     if scheme.lower() == "bearer":
         return _bytes(value.strip())

@@ -1,6 +1,6 @@
-"""The routes that programs may rely on."""
+"""The HTTP routes that give programs the newest results, alerts and metrics, and the probes."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 from aiohttp import web
 from prometheus_client import generate_latest
@@ -16,6 +16,8 @@ from streamfit.web.parameters import whole_number
 
 
 class Api:
+    """Answers each request from the live state in memory."""
+
     def __init__(
         self,
         settings: Settings,
@@ -76,12 +78,11 @@ class Api:
     async def _array(
         self, request: web.Request, items: Callable[[SymbolSummary], Iterable[bytes]]
     ) -> web.StreamResponse:
-        """The JSON `items` of each symbol that the request names, or of all, by symbol."""
+        """Send a JSON array of the `items` of each symbol that the request names, or of all."""
         summaries = self._live.summaries
 
-        def joined(symbols: Sequence[str]) -> bytes:
-            held = filter(None, map(summaries.get, symbols))
-            return b",\n".join(item for summary in held for item in items(summary))
+        def joined(symbol: str) -> bytes:
+            return b",\n".join(items(summaries[symbol])) if symbol in summaries else b""
 
         async with self._share.turn():
             symbols = sorted(set(request.query.getall("symbol", [])) or summaries)
@@ -90,8 +91,8 @@ class Api:
             return response
         await response.write(b"[")
         comma = b""
-        async for text in self._share.slices(symbols, 200, joined):
-            if text:
+        async for texts in self._share.map(joined, symbols):
+            if text := b",\n".join(filter(None, texts)):
                 await response.write(comma + text)
                 comma = b",\n"
         await response.write(b"]\n")

@@ -1,4 +1,4 @@
-"""The page's own files, and the chart library from the `plotly` package."""
+"""Serves the dashboard's static files, and the chart library from the `plotly` package."""
 
 import re
 from importlib.util import find_spec
@@ -7,7 +7,7 @@ from pathlib import Path
 from aiohttp import web
 
 _STATIC = Path(__file__).with_name("static")
-# A machine's own table may be wrong, and browsers refuse a module of any other type.
+# The system's table of MIME types may be wrong, and browsers refuse a module of any other type.
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
@@ -37,6 +37,9 @@ class Assets:
 
 
 def _stand_ins(script: Path) -> bytes:
-    """Plotly adds a style sheet for maps unless its id is taken. Our policy would refuse it."""
+    """Empty elements with the ids of Plotly's style sheets for maps.
+
+    Plotly adds each sheet unless its id is taken, and our Content-Security-Policy would refuse it.
+    """
     ids = re.findall(rb'getElementById\("([0-9a-f]{64})"\)', script.read_bytes())
     return b"".join(b'<template id="%b"></template>\n' % each for each in ids)

@@ -1,4 +1,4 @@
-"""Which symbols have changed since each page was last pushed."""
+"""Tracks which symbols have changed since each event stream last sent them."""
 
 import asyncio
 from collections import OrderedDict
@@ -11,7 +11,7 @@ from streamfit.pipeline.live_state import LiveState
 
 
 class Follower:
-    """Follows one symbol, or all."""
+    """One stream's place in the updates. It follows one symbol or, with None, all."""
 
     def __init__(self, symbol: str | None, told: int) -> None:
         self.symbol = symbol
@@ -21,7 +21,7 @@ class Follower:
 
 
 class Changes:
-    """One record serves every follower, so an update costs the same however many there are."""
+    """Numbers the live state's updates, in one record that all followers share."""
 
     def __init__(self, live: LiveState) -> None:
         self._live = live
@@ -45,7 +45,7 @@ class Changes:
                 self._last.clear()
 
     def take(self, follower: Follower) -> list[str]:
-        """Those of its symbols that have changed since it last took them."""
+        """The follower's symbols that have changed since it last took them."""
         last, told = self._last, follower.told
         if follower.symbol is None:
             changed = list(takewhile(lambda symbol: last[symbol] > told, reversed(last)))

@@ -18,7 +18,7 @@ from streamfit.pipeline.live_state import LiveState
 from streamfit.settings import Settings
 from streamfit.web.changes import Changes, Follower
 from streamfit.web.loop_share import LoopShare
-from streamfit.web.rows import COLUMNS, detail, last_days, row
+from streamfit.web.page_data import COLUMNS, detail, last_days, row
 
 PAGES = 100
 _PAUSE = 0.25
@@ -101,12 +101,12 @@ class Streams:
     async def _send_symbols(self, page: _Page, owed: list[str]) -> None:
         summaries = self._live.summaries
 
-        def rows(symbols: Sequence[str]) -> bytes:
-            return to_json([row(symbol, summaries.get(symbol), page.window) for symbol in symbols])
+        def as_row(symbol: str) -> bytes:
+            return to_json(row(symbol, summaries.get(symbol), page.window))
 
         if page.symbol is None:
-            async for text in self._share.slices(owed, 100, rows):
-                await page.send(b"rows", text)
+            async for rows in self._share.map(as_row, owed):
+                await page.send(b"rows", b"[%b]" % b",".join(rows))
             return
         rules = self._settings.alerts if self._live.rules is None else self._live.rules
         if owed or rules is not page.rules:

@@ -1,9 +1,11 @@
 """Gauges for each symbol, in Prometheus's text format.
 
-A collector would be rendered in one piece, and thousands of symbols would hold up ticks.
+They are written by hand, in turns. The Prometheus library would render them in one piece, and
+thousands of symbols would hold up ticks.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 from pydantic_core import from_json
@@ -35,27 +37,24 @@ _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 
 async def symbol_gauges(summaries: Mapping[str, SymbolSummary], share: LoopShare) -> list[bytes]:
-    """Pieces of text to send in order, since the samples of one gauge must stay together."""
+    """The text of each gauge, with its samples for all symbols."""
 
-    def samples(symbols: Sequence[str]) -> dict[str, bytes]:
-        lines: dict[str, list[str]] = {name: [] for name in _MEANINGS}
-        for symbol in symbols:
-            if summary := summaries.get(symbol):
-                for name, labels, value in _samples(symbol, summary):
-                    lines[name].append(f"streamfit_{name}{{{labels}}} {value}\n")
-        return {name: "".join(each).encode() for name, each in lines.items()}
+    def lines(symbol: str) -> list[tuple[str, str]]:
+        samples = _samples(symbol, summaries[symbol]) if symbol in summaries else []
+        return [(name, f"streamfit_{name}{{{of}}} {value}\n") for name, of, value in samples]
 
-    pieces = {
-        name: [f"# HELP streamfit_{name} {meaning}\n# TYPE streamfit_{name} gauge\n".encode()]
+    gauges = {
+        name: [f"# HELP streamfit_{name} {meaning}\n# TYPE streamfit_{name} gauge\n"]
         for name, meaning in _MEANINGS.items()
     }
-    async for texts in share.slices(list(summaries), 40, samples):
-        for name, text in texts.items():
-            pieces[name].append(text)
-    return [text for each in pieces.values() for text in each if text]
+    async for made in share.map(lines, summaries):
+        for name, line in chain(*made):
+            gauges[name].append(line)
+    return ["".join(each).encode() for each in gauges.values()]
 
 
 def _samples(symbol: str, summary: SymbolSummary) -> list[tuple[str, str, float]]:
+    """The name, labels and value of each of one symbol's samples."""
     label = f'symbol="{symbol.translate(_ESCAPES)}"'
     samples = [("last_tick_timestamp_seconds", label, summary.seen)]
     result: dict[str, Any] = {}
@@ -74,5 +73,5 @@ def _samples(symbol: str, summary: SymbolSummary) -> list[tuple[str, str, float]
 def _figures(
     result: Mapping[str, Any], names: Iterable[str], labels: str
 ) -> list[tuple[str, str, float]]:
-    """A result that an older release stored lacks some, until it is worked out again."""
+    """The named fields that have a value. A result that an older release stored may lack some."""
     return [(name, labels, result[name]) for name in names if result.get(name) is not None]

@@ -1,10 +1,16 @@
-"""Keeps the pages' work on the event loop to a small share of it, however many are open."""
+"""Limits HTTP requests to a small share of the event loop, so that ticks keep the rest.
+
+A task that merely yields between turns would take as much of the loop as the ticks do, and a
+hundred open pages would take nearly all of it. Here all requests queue for turns at one lock.
+"""
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
 from typing import TypeVar
+
+from streamfit.runtime.turns import Turn
 
 Item = TypeVar("Item")
 Made = TypeVar("Made")
@@ -13,14 +19,16 @@ _REST = 2
 """After a turn, the loop is left to ticks for this many times the processor time it took."""
 
 _LONGEST_REST = 0.25
-"""A longer turn was waiting on a store, and the time was used by ticks meanwhile."""
+"""In seconds. A turn that seems to need more was waiting on a store while ticks were handled."""
 
 _SHARE_OF_DELAY, _MOST_CREDIT = 0.1, 0.02
-"""Under backlog the loop comes round seldom, and one slice a round would starve the pages.
-So being kept waiting earns some seconds of turns with no rest between them."""
+"""When ticks keep the loop busy, one turn each time round would starve the pages. So this share
+of a wait, up to this many seconds, may be spent on turns with no rest between them."""
 
 
 class LoopShare:
+    """Gives out turns on the event loop, one at a time, with a rest after each."""
+
     def __init__(self) -> None:
         self._lock = asyncio.Lock()
         self._rested = 0.0
@@ -42,11 +50,14 @@ class LoopShare:
                 self._credit -= used
                 self._rested = clock() + min(used * _REST, _LONGEST_REST)
 
-    async def slices(
-        self, items: Sequence[Item], size: int, make: Callable[[Sequence[Item]], Made]
-    ) -> AsyncIterator[Made]:
-        """Work through `items` a slice a turn. Choose a size that takes about a millisecond."""
-        for start in range(0, len(items), size):
+    async def map(
+        self, make: Callable[[Item], Made], items: Iterable[Item]
+    ) -> AsyncIterator[list[Made]]:
+        """Apply `make` to each item, and yield what each turn has made."""
+        waiting = [*items][::-1]
+        while waiting:
             async with self.turn():
-                made = make(items[start : start + size])
+                turn, made = Turn(), [make(waiting.pop())]
+                while waiting and not turn.over:
+                    made.append(make(waiting.pop()))
             yield made

@@ -1,4 +1,4 @@
-"""Puts the routes together and listens."""
+"""The HTTP server: puts the routes together, and listens."""
 
 import errno
 import logging
@@ -74,6 +74,6 @@ def _logger() -> logging.Logger:
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
-    """aiohttp quotes the line of a malformed request, and that line may hold the token."""
+    """Keep clients' errors out of the log: aiohttp quotes a bad request, token and all."""
     error = record.exc_info[1] if record.exc_info else None
     return not isinstance(error, HttpProcessingError | ConnectionError)

@@ -26,6 +26,8 @@ _STYLES = {"symbol": "bold", "vol": "cyan", "date": "dim", "window": "dim"}
 
 
 class LiveTable:
+    """Shows what a subscriber has received, for `watch` and `demo`."""
+
     def __init__(self, received: Received, order: Order) -> None:
         self.caption = ""
         self.trouble: str | None = None
@@ -46,7 +48,7 @@ class LiveTable:
             yield
 
     def print_held(self) -> None:
-        """After subscribing, since a pipe is given only what `follow` takes."""
+        """Give a pipe the retained messages, which came before `follow` began."""
         results = self._order.sorted(list(self._received.results.values()))
         self._print([*results, *self._received.raised.values()])
 
@@ -57,7 +59,7 @@ class LiveTable:
             self._print([self._received.take(delivery) for delivery in link.inbox.take()])
 
     def _print(self, news: Sequence[Result | Alert | None]) -> None:
-        """Standard output has only results, for the program that reads it."""
+        """In a pipe, print results to standard output, and all else to standard error."""
         if self._console.is_terminal:
             return
         results = [each for each in news if isinstance(each, Result)]
@@ -135,7 +137,7 @@ def _figure(name: str, result: Result) -> Text:
 
 
 def _notes(result: Result, rules: list[str], market: date | None) -> Text:
-    """The end may be cut, so a flaw comes before the alerts that it may have raised."""
+    """A row's last cell. Its end may be cut, so a flaw comes before the alerts that it raised."""
     notes = [Text(result.flaw or "suspect", "yellow")] if result.flaw or result.suspect else []
     notes += [Text(f"▲ {printable(rule)}", "red") for rule in sorted(rules)]
     if market and result.date < oldest_current(market):

@@ -26,12 +26,12 @@ _BLUE, _ORANGE, _GREEN, _GREY, _RED = "#1f6fb2", "#d9730d", "#2e8b57", "#aab3bd"
 _BY_WINDOW = (_BLUE, "#7b4fb3", "#222b35", "#00a0a0")
 _HORIZONS = (1, 5, 21)
 _RECENT = 126
-"""The bars that the forecast is drawn after. Beside years of them it would be a sliver."""
+"""How many bars are drawn before the forecast. Beside years of them it would be a sliver."""
 
 
 @rc_context({"date.converter": "concise"})
 def draw(path: Path, bars: Mapping[str, list[Bar]], settings: Settings) -> None:
-    """A column for each symbol."""
+    """Write the picture, with a column of four charts for each symbol."""
     if path.suffix.lower() not in _KINDS:
         raise StreamfitError(f"--plot cannot write {path}; end the name in .png, .svg or .pdf")
     symbols = [symbol for symbol, history in bars.items() if len(history) > 1]
@@ -88,7 +88,7 @@ def _forecast(axes: Any, results: tuple[Result, ...]) -> None:
     if last.forecast_21 is None:
         axes.set_title("No forecast: it needs 21 days", loc="left")
     else:
-        # Only to place them: trading days are taken to be spread evenly over the year.
+        # To give the forecasts dates, trading days are taken to be spread evenly over the year.
         step = timedelta(365 / min(max(last.periods_per_year, 200), 365))
         days = [last.date + step * horizon for horizon in _HORIZONS]
         values = [last[f"forecast_{horizon}"] for horizon in _HORIZONS]
@@ -125,7 +125,7 @@ def _estimates(volatility: Any, drift: Any, windows: list[tuple[Result, ...]]) -
         _line(axes, shortest, ending, _GREEN, by)
         if shortest[0].scale == "log":
             axes.yaxis.set_major_formatter(PercentFormatter(1))
-    # The day of extra-days moves on with every bar.
+    # The flaw extra-days is not marked: its day moves on with every bar.
     flawed = {each.flaw_date for each in shortest if each.flaw not in (None, "extra-days")}
     if flawed:
         across = volatility.get_xaxis_transform()

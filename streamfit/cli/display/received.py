@@ -43,7 +43,7 @@ class Received:
         """Returns once the retained messages have been taken."""
         self._heard.clear()
         self.missing = await subscribe_to_output(link, self._topics, self.take)
-        if self.missing is None:  # so the others were cleared while we were away
+        if self.missing is None:  # so a topic that did not come was cleared meanwhile
             self.results = {key: each for key, each in self.results.items() if key in self._heard}
             self.raised = {key: each for key, each in self.raised.items() if key in self._heard}
 
@@ -73,7 +73,7 @@ class Received:
 
     @property
     def warnings(self) -> list[str]:
-        """The daemon's, and ours if the broker left messages out."""
+        """The daemon's warnings, and one more if the broker left retained messages out."""
         told = self.status or status.Status(state="offline")
         warnings = [told.reason, *told.warnings] if told.reason else [*told.warnings]
         if self.missing:

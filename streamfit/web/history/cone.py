@@ -16,7 +16,7 @@ def lengths(windows: Sequence[int]) -> tuple[int, ...]:
 
 
 def spread(window: int, vols: Sequence[float]) -> dict[str, float] | None:
-    """Of one length's daily figures, oldest first. None if they are too few."""
+    """The quartiles and extremes of a window's daily vols, given oldest first. None if too few."""
     if len(vols) < _FEWEST_DAYS:
         return None
     lower, median, upper = quantiles(vols, n=4, method="inclusive")

@@ -11,25 +11,29 @@ from streamfit.engine.spec import Spec
 from streamfit.web.history.query import Query
 
 _VALUES_HELD = 1_500_000
-"""About 60 MB."""
+"""How many bars' prices and results' fields are cached in all: about 60 MB."""
 
 Day = list[tuple[Any, ...]]
-"""For each window, the fields that were asked for. A symbol's first bar has none."""
+"""One day's estimates: for each window, the fields asked for. Empty on a symbol's first day."""
 
 
 class _Held(NamedTuple):
+    """The cached days of one query, with the bars that they were worked out from."""
+
     bars: list[Bar]
     days: list[Day | None]
     values: int
 
 
 class Estimates:
+    """Replays bars into estimates, with a cache that drops the least recently used symbol."""
+
     def __init__(self) -> None:
         self._held: OrderedDict[object, _Held] = OrderedDict()
         self._values = 0
 
     def shown(self, query: Query, bars: list[Bar], fields: tuple[str, ...]) -> list[Day]:
-        """For each of the bars that the query shows."""
+        """The estimates on each day that the query shows."""
         spec, reach = query.spec, query.reach
         key = query.symbol, query.kind, spec, fields
         held = self._held.pop(key, _Held([], [], 0))
@@ -61,7 +65,7 @@ def fitted(spec: Spec, bars: list[Bar]) -> Series:
 
 
 def _unchanged(held: _Held, bars: list[Bar], reach: int) -> list[Day | None]:
-    """The held days for which every bar within reach is as it was."""
+    """For each bar, its cached day if the `reach` bars up to it are unchanged, or else None."""
     days: list[Day | None] = [None] * len(bars)
     start = bisect_left(held.bars, bars[0].day, key=lambda bar: bar.day) if bars else 0
     for index, (old, new) in enumerate(zip(held.bars[start:], bars, strict=False)):

@@ -1,4 +1,4 @@
-"""What the daemon asks of its worker process, and how it travels down the pipe."""
+"""A query for a symbol's history, and its encoding on the pipe to the history process."""
 
 import marshal
 import pickle
@@ -12,25 +12,27 @@ from streamfit.engine.bar import Bar
 from streamfit.engine.spec import Spec
 
 LENGTH = Struct("!Q")
-"""Comes before each query and each answer."""
+"""The length in bytes that comes before each query and each answer on the pipe."""
 
 _MOST_BARS = {"spark": 60, "chart": 10_000}
-"""A chart's are forty years of trading days, and several to a pixel."""
+"""The most bars drawn. 10,000 are forty years of trading days, and several to a pixel."""
 
 
 class Query(NamedTuple):
+    """What to replay, and in which form to answer. It is also the key of the cached answer."""
+
     kind: Literal["spark", "chart", "cone", "json", "csv"]
     symbol: str
     spec: Spec
-    """With the windows to replay."""
+    """The symbol's settings, with the windows to replay."""
     days: int | None = None
     """The calendar days to look back from the newest bar; None for all."""
     window: int | None = None
-    """The one that a chart draws in full. Of the others it draws only `vol`."""
+    """The window that a chart draws in full. Of the others it draws only `vol`."""
 
     @property
     def reach(self) -> int:
-        """The bars that one day's figures depend on. `vol` reads nothing before its window."""
+        """How many bars one day's figures depend on. `vol` reads nothing before its window."""
         return self.spec.windows[-1] + 1 if self.kind in ("spark", "cone") else self.spec.depth
 
     def shown(self, bars: Sequence[Bar]) -> int:
@@ -42,12 +44,12 @@ class Query(NamedTuple):
         return min(len(bars) - first, _MOST_BARS.get(self.kind, len(bars)))
 
     def needed(self, bars: Sequence[Bar]) -> Sequence[Bar]:
-        """Those shown, and those that their figures depend on."""
+        """The bars that are shown, after the earlier ones that their figures depend on."""
         return bars[-self.shown(bars) - self.reach + 1 :]
 
 
 def pack(bars: Sequence[Bar]) -> bytes:
-    """Several times quicker than pickling the bars, and this side runs on the event loop."""
+    """Bars as bytes. This runs on the event loop, and is several times quicker than pickle."""
     return marshal.dumps([(bar[0].toordinal(), bar[1:6]) for bar in bars])
 
 

@@ -1,4 +1,4 @@
-"""The daemon's side of the worker process: a bounded queue before it, and a cache after it."""
+"""The daemon's side of the history process: a bounded queue before it, and a cache after it."""
 
 import asyncio
 import os
@@ -11,6 +11,7 @@ from streamfit.engine.series.splits import with_waiting
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.pipeline.live_state import LiveState
 from streamfit.runtime.logs import Throttle
+from streamfit.steps import in_steps
 from streamfit.web.history.query import LENGTH, Query, encode, pack
 from streamfit.web.loop_share import LoopShare
 
@@ -27,11 +28,13 @@ class Unavailable(Exception):
 
 
 class Replays:
+    """Answers queries one at a time, and caches each answer until its symbol changes."""
+
     def __init__(self, live: LiveState, share: LoopShare) -> None:
         self._live = live
         self._share = share
-        # Reading bars competes for the interpreter too. It waits on a store, so it must not
-        # take its turns from the share of the loop that pushes updates.
+        # Reading bars has a share of its own: a turn that waits on the store would otherwise
+        # hold up the updates to open pages.
         self._reading = LoopShare()
         self._one_at_a_time = asyncio.Lock()
         self._waiting = 0
@@ -73,7 +76,7 @@ class Replays:
             async with self._reading.turn():
                 stored = await self._live.history(query.symbol) if summary else []
                 bars = query.needed(with_waiting(stored, summary.splits if summary else ()))
-            packs = [each async for each in self._share.slices(bars, 1000, pack)]
+            packs = [each async for made in self._share.map(pack, in_steps(bars)) for each in made]
             body = await self._ask(encode(query, packs))
         except Exception as error:
             _failure_log.warning("history not served", symbol=query.symbol, error=repr(error))
@@ -121,7 +124,7 @@ class Replays:
 
 
 async def _start() -> Process:
-    """With the daemon's import path, but not its secrets, nor the Ctrl-C of its terminal."""
+    """Start the history process, without the daemon's secrets or its terminal's Ctrl-C."""
     environ = {key: value for key, value in os.environ.items() if not key.startswith("STREAMFIT_")}
     return await asyncio.create_subprocess_exec(
         *(sys.executable, "-P", "-m", "streamfit.web.history.process"),

@@ -1,4 +1,4 @@
-"""Turns a query and its bars into the body of a response. This runs in the worker process."""
+"""Turns a query and its bars into the body of a response. This runs in the history process."""
 
 import csv
 import io

@@ -1,6 +1,6 @@
 """The routes that need a symbol's bars: the public history, and the page's charts and download.
 
-To the charts an unknown symbol has no bars, since a page may ask just after one was deleted.
+A chart of an unknown symbol is empty, not an error: a page may ask just after one was forgotten.
 """
 
 import re
@@ -19,6 +19,8 @@ from streamfit.web.parameters import whole_number
 
 
 class History:
+    """Turns each request into a query for the history process."""
+
     def __init__(self, settings: Settings, live: LiveState, replays: Replays) -> None:
         self._settings = settings
         self._live = live

@@ -61,7 +61,7 @@ export class Chart {
     if (this.#subject) this.update(this.#subject.symbol, this.#subject.window, this.#rules);
   }
 
-  /** The symbol has ticked, or another window or span is wanted. */
+  /** Fetches the history again: the symbol has ticked, or another window or span is wanted. */
   update(symbol, window, rules) {
     const span = this.#span ?? spanFor(window);
     [this.#subject, this.#rules] = [{ symbol, window }, rules];

@@ -1,12 +1,12 @@
 // The overview's columns: how each is headed, filled and sorted.
 
 import { setChildren, setText } from "./dom.js";
-import { now } from "./feed.js";
+import { now } from "./stream.js";
 import { DEGENERATE, FIELDS, UNUSUAL } from "./fields.js";
 import { age, direction, figure, NONE } from "./format.js";
 import { badges, gravity } from "./states.js";
 
-/** `adorn` adds to a filled cell. */
+/** The column of one of a result's fields. `adorn` may add to each cell once it is filled. */
 function figures(key, adorn) {
   return {
     key,
@@ -59,7 +59,7 @@ export const COLUMNS = [
   },
 ];
 
-/** `sort` is a column's key, after a minus sign for falling order. */
+/** The column and direction that the URL asks for. `sort` is a column's key, after a minus sign for falling order. */
 export function ordering(sort = "symbol") {
   const falling = sort.startsWith("-");
   const column = COLUMNS.find((each) => each.value && each.key === sort.replace("-", ""));

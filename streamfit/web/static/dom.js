@@ -1,4 +1,4 @@
-// Nothing on the page is ever parsed as HTML, so a symbol is text whatever it contains.
+// Making and updating elements. Nothing is ever parsed as HTML, so a symbol is text whatever it contains.
 
 export const byId = (id) => document.getElementById(id);
 
@@ -14,14 +14,14 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-/** The same for a list of elements. */
+/** Replaces an element's children, unless they are equal already. */
 export function setChildren(element, children) {
   const held = element.childNodes;
   const same = (child, index) => child.isEqualNode(held[index]);
   if (held.length !== children.length || !children.every(same)) element.replaceChildren(...children);
 }
 
-/** Fills a group with buttons, one of them pressed. They are kept if they can be, for focus. */
+/** Fills a group with buttons, one of them pressed. Unchanged buttons are kept, and so is their focus. */
 export function setChoices(group, labels, chosen) {
   if ([...group.children].map((button) => button.value).join() !== labels.join()) {
     group.replaceChildren(...labels.map((value) => make("button", { type: "button", value }, value)));

@@ -1,4 +1,4 @@
-// Figures as a desk reads them. On the log scale they are percentages; on the price scale, never.
+// Figures as text. On the log scale they are percentages; on the price scale, never.
 
 export const NONE = "–";
 
@@ -24,7 +24,7 @@ export const count = (value) => fixed(value, 0);
 
 const unit = (scale) => (scale === "price" ? " pt" : "%");
 
-/** The field's name decides its unit and precision, and whether it carries a plus sign. */
+/** A result's field as text. Its name decides its unit and precision, and whether it carries a plus sign. */
 export function figure(field, value, scale) {
   if (value == null) return NONE;
   const size = Math.abs(value);
@@ -48,7 +48,7 @@ export function age(seconds) {
   return `${Math.floor(seconds / length)} ${name} ago`;
 }
 
-/** For colour. A rising price is good news, and a rising vol is not. */
+/** The name of a signed figure's colour. A rising price is good news, and a rising vol is not. */
 export function direction(field, text) {
   const ways = { path_nu: ["up", "down"], vol_change: ["hotter", "calmer"] }[field];
   return ways?.["+−".indexOf(text[0])] ?? "";

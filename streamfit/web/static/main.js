@@ -1,7 +1,7 @@
-// Joins the address, the push stream and the two views.
+// The dashboard's entry point: shows the view that the URL names, and hands it the daemon's events.
 
 import { byId, make, onButton, setChildren, setChoices, setText } from "./dom.js";
-import { Feed } from "./feed.js";
+import { Stream } from "./stream.js";
 import { Overview } from "./overview.js";
 import { go, route } from "./route.js";
 import { known } from "./states.js";
@@ -21,7 +21,7 @@ function showLink(state, label, headline, explanation) {
   if (headline) setChildren(byId("trouble"), [make("b", {}, headline), new Text(` ${explanation}`)]);
 }
 
-const feed = new Feed({
+const stream = new Stream({
   hello(hello) {
     setChoices(byId("windows"), hello.windows.map(String), String(hello.window));
     known.cures = hello.cures;
@@ -56,7 +56,7 @@ function follow() {
   // The overview's search is kept for the way back, but does not apply to one symbol.
   search.value = symbol ? "" : q;
   view.show(route(), left !== null && shown !== left);
-  feed.follow({ symbol, window });
+  stream.follow({ symbol, window });
 }
 
 addEventListener("routechange", follow);

@@ -25,7 +25,7 @@ export function flawsOf({ flaw, flaw_date: days, suspect }) {
   return found;
 }
 
-/** Plotly's shapes and annotations. `spacing` is the width of a bar, in pixels. */
+/** The marks as Plotly's shapes and annotations. `spacing` is the width of a bar, in pixels. */
 export function marks(history, panes, ahead, spacing) {
   const { date, path } = history;
   const end = date.length - 0.5;

@@ -1,4 +1,4 @@
-// All symbols: keeps their rows, and decides which are listed and in what order.
+// The overview of all symbols: keeps their rows, and decides which are listed and in what order.
 
 import { ordering, sorted } from "./columns.js";
 import { byId, make, onButton, setText } from "./dom.js";
@@ -9,7 +9,7 @@ import { Table } from "./table.js";
 
 const ALL = { key: "", name: "Symbols", meaning: "All that the daemon holds.", holds: () => true };
 const TILES = [ALL, ...STATES];
-/** These have no tile, but an address may name them. */
+/** What the URL's `only` may name: each tile, and two filters that have none. */
 const FILTERS = [...TILES, ...["suspect", "degenerate"].map((key) => ({ key, holds: (row) => Boolean(row[key]) }))];
 const alphabet = new Intl.Collator("en", { numeric: true });
 

@@ -13,7 +13,7 @@ const HORIZONS = [1, 5, 21];
 const OTHER_TONES = ["second", "range", "third"];
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
-/** `top` is a fraction of the height. A pane without a `unit` shows prices. */
+/** What each pane draws. `top` is a fraction of the height. A pane without a `unit` shows prices. */
 export function panesOf(history, rules) {
   let others = 0;
   const windows = Object.keys(history).flatMap((key) => /^vol\((\d+)\)$/.exec(key)?.[1] ?? []);
@@ -64,13 +64,13 @@ export function panesOf(history, rules) {
   }));
 }
 
-/** The room right of the last day, in bars. It is the forecast's, and is to scale where it can be. */
+/** The room for the forecast, right of the last day, in bars. It is to scale where it can be. */
 export function roomAhead({ date, forecast_21: forecasts }) {
   if (forecasts.at(-1) === null) return 0;
   return Math.min(Math.max(HORIZONS.at(-1), date.length * 0.1), date.length * 0.25);
 }
 
-/** `captions` has the height of each pane's caption. */
+/** Plotly's traces and layout. `captions` has the height of each pane's caption. */
 export function plotOf(history, panes, captions, width, height) {
   const [, prices, , drift] = panes;
   const [days, ahead] = [history.date.length, roomAhead(history)];
@@ -121,7 +121,7 @@ export function plotOf(history, panes, captions, width, height) {
   return { traces, layout };
 }
 
-/** A level far from the figures would flatten them, so only its caption shows it. */
+/** A dashed line at each rule's level. One far from the figures would flatten them, so it is left out. */
 function levelLines({ levels, axis }, values, x) {
   if (levels.length === 0) return [];
   const low = values.reduce((a, b) => Math.min(a, b), Infinity);
@@ -133,7 +133,7 @@ function levelLines({ levels, axis }, values, x) {
     .map(({ level }) => ({ x, y: [level, level], yaxis: axis, line, hoverinfo: "skip" }));
 }
 
-/** As it stood on the last day shown. The band is for the whole of the 21 days. */
+/** The forecast that was made on the last day shown. The band is for the whole of the 21 days. */
 function forecast(history, ahead) {
   const [last, final] = [history.date.length - 1, (key) => history[key].at(-1)];
   const twice = (key) => [final(key), final(key)];
@@ -151,7 +151,7 @@ function forecast(history, ahead) {
   return [...band(x, twice("forecast_low"), twice("forecast_high"), "ahead"), path];
 }
 
-/** Over a narrow range the two look alike, and a linear axis has the better ticks. */
+/** A log axis for prices that range widely. Over a narrow range a linear one has the better ticks. */
 function logAxis({ high, low }) {
   const ratio = Math.max(...high) / Math.min(...low);
   return ratio > 5 ? { type: "log", minorloglabels: "complete", dtick: ratio > 300 ? 1 : "D2" } : {};
@@ -178,7 +178,7 @@ function ranges({ high, low }, spacing, yaxis) {
   return [bars, dashes];
 }
 
-/** The first estimates swing wildly, so they are left out once most have a full window. */
+/** A column without the days before its window filled, which swing wildly, unless those are most of it. */
 function settled(history, key) {
   const full = history.ready;
   if (full.filter(Boolean).length * 2 < full.length) return history[key];

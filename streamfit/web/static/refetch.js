@@ -1,7 +1,7 @@
 // Keeps a chart's data up to date, at a pace that a slow device can draw.
 
 import { make } from "./dom.js";
-import { getJson } from "./feed.js";
+import { getJson } from "./stream.js";
 import { url } from "./route.js";
 
 const LONGEST_REST = 5000;

@@ -1,4 +1,4 @@
-// What is shown lives in the address, so every view has its own link.
+// Navigation. The URL's query holds what is shown, so every view has its own link.
 
 /** A URL beside the page. It leaves out any password in the address, which fetch would refuse. */
 export function url(path, query = {}) {
@@ -11,7 +11,7 @@ export const route = () => Object.fromEntries(new URLSearchParams(location.searc
 
 export const linkTo = (changes) => url("./", { ...route(), ...changes });
 
-/** Another view is a step in the browser's history; another look at the same view is not. */
+/** Changes the URL's query. Only a change of symbol is a step in the browser's history. */
 export function go(changes) {
   const moved = "symbol" in changes && (changes.symbol || "") !== (route().symbol || "");
   const address = location.pathname + new URL(linkTo(changes)).search;

@@ -1,15 +1,16 @@
 // Sparklines of vol. Each is fetched when its row comes into sight, and its last point then
 // follows the pushed row, so a ticking symbol seldom needs another request.
 
-import { getJson } from "./feed.js";
+import { getJson } from "./stream.js";
 import { figure } from "./format.js";
 
-const HELD = 2000;
+const HELD = 2000; // sparklines kept in memory
+// How many ms pass before a sparkline is fetched again.
 const AFTER_NEW_DAY = 1500;
 const AFTER_SAME_DAY = 15_000; // only a correction to an earlier day can have changed it
 const AFTER_FAILURE = 3000;
 const BETWEEN_REFRESHES = 200;
-const POINTS = 60; // as in query.py
+const POINTS = 60; // as many as the daemon sends
 
 const keyOf = (row, window) => `${window} ${row.symbol}`;
 

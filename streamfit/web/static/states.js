@@ -78,7 +78,7 @@ export function badges(row, window) {
   return STATES.filter((state) => !state.quiet && state.holds(row)).flatMap((state) => badgesOf(state, row, window));
 }
 
-/** Higher is graver. */
+/** A number by which to sort rows by their states. Higher is graver. */
 export function gravity(row) {
   return STATES.reduce((sum, state) => sum * 2 + state.holds(row), 0);
 }

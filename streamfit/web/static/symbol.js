@@ -1,9 +1,9 @@
-// One symbol: its newest figures, which are pushed, and its chart.
+// The view of one symbol: its newest figures, notes and alerts, around its chart and cone.
 
 import { Chart } from "./chart.js";
 import { Cone } from "./cone.js";
 import { byId, make, setChildren, setText } from "./dom.js";
-import { now } from "./feed.js";
+import { now } from "./stream.js";
 import { DEGENERATE, FIELDS, UNUSUAL } from "./fields.js";
 import { age, count, direction, figure } from "./format.js";
 import { linkTo, url } from "./route.js";
@@ -115,7 +115,7 @@ function facts({ date, scale, periods_per_year: periods }, seen) {
   return all.map((fact) => fact.replaceAll(" ", "\u00a0")).join("  ·  ");
 }
 
-/** The chosen window's states, and then the flaws that only other windows hold. */
+/** The notes beside the chart: the chosen window's states, and then the flaws that only other windows hold. */
 function notices(chosen, results) {
   const held = STATES.filter((state) => state.explain && state.holds(chosen)).map((state) => [state, chosen]);
   const elsewhere = results.filter((result) => FLAWED.holds(result)).map((result) => [FLAWED, result]);

@@ -6,7 +6,7 @@ import { go, linkTo, route } from "./route.js";
 import { Sparks } from "./sparks.js";
 
 const SPARE_ROWS = 3;
-// A few symbols share the screen's height, less this much for the rest of the page.
+// In pixels. Rows share the screen's height less SURROUND, each from LOWEST to TALLEST; from ROOMY up, their text grows.
 const [SURROUND, LOWEST, ROOMY, TALLEST] = [260, 32, 48, 104];
 
 export class Table {
@@ -90,11 +90,11 @@ export class Table {
       this.#fill(element, row);
     });
     if (focused !== this.#focused()) this.#link(focused)?.focus({ preventScroll: true });
-    // A phone has no room for them.
+    // A phone hides the sparklines' column, so none is fetched.
     this.#sparks.want(byId("headings").querySelector(".c-spark").offsetWidth ? rows : [], this.#window);
   }
 
-  /** Whether the key was one of the table's. */
+  /** Acts on a key, and returns whether the table has a use for it. */
   press(key, typing) {
     if (this.#rows.length === 0) return false;
     if (typing && key === "Enter") {

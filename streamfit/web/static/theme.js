@@ -1,4 +1,4 @@
-// Not a module, so that it runs before the first paint and the page never flashes the wrong theme.
+// The light or dark theme. This is not a module, so it runs before the first paint and the wrong theme never flashes.
 (() => {
   const root = document.documentElement;
   const system = matchMedia("(prefers-color-scheme: dark)");
@@ -25,7 +25,7 @@
   try {
     chosen = localStorage.getItem("streamfit-theme") || null;
   } catch {
-    // As above.
+    // Storage is blocked, so the system's theme holds.
   }
   apply();
   system.addEventListener("change", apply);

@@ -1,4 +1,4 @@
-// With no data yet: commands, ready to paste, that send this daemon its first tick.
+// What the page shows before there is any data: commands, ready to paste, that send this daemon its first tick.
 
 import { byId, make, setChildren, setText } from "./dom.js";
 
@@ -25,7 +25,7 @@ function withStreamfit(broker, prefix, source) {
   return `streamfit publish ${source} --broker ${forShell(url)}${flag}`;
 }
 
-/** `plain` lists the filters that take streamfit's own ticks, and not a vendor's shape. */
+/** The commands that send a tick and a file. `plain` lists the filters that take streamfit's own ticks, and not a vendor's shape. */
 function commands({ broker, prefix, plain }) {
   const usual = plain.find((filter) => [`${prefix}/ticks/#`, `${prefix}/ticks/+`].includes(filter));
   const file = usual && withStreamfit(broker, prefix, "bars.csv");

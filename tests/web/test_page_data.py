@@ -1,6 +1,6 @@
 import json
 
-from streamfit.web.rows import detail
+from streamfit.web.page_data import detail
 from tests.support.bars import BASE
 from tests.web.served import Site
 

@@ -1,4 +1,4 @@
-"""Summaries as the page takes them."""
+"""What the dashboard is sent about a symbol: its row of the overview, or its own view's data."""
 
 import shlex
 from collections.abc import Mapping, Sequence
@@ -24,7 +24,7 @@ _SAMPLE = 200
 
 
 def row(symbol: str, summary: SymbolSummary | None, window: int) -> list[object]:
-    """The values of COLUMNS. A forgotten symbol has only the first; an unfitted one, three."""
+    """The values of COLUMNS: only the first if it is forgotten, and three if it has no result."""
     if summary is None:
         return [symbol]
     raised = [rule for rule, alert in summary.alerts.items() if alert.raised]
@@ -55,7 +55,7 @@ def detail(summary: SymbolSummary | None, rules: Sequence[Rule]) -> bytes:
 
 
 def last_days(summaries: Mapping[str, SymbolSummary]) -> list[date]:
-    """Of an even sample of the symbols, so that the cost does not grow with their number."""
+    """The newest day of each of an even sample of the symbols, which bounds the cost."""
     sample = islice(summaries.values(), 0, None, len(summaries) // _SAMPLE + 1)
     return [each.longest.date for each in sample if each.longest]
 

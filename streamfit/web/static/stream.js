@@ -1,4 +1,4 @@
-// The push stream: one at a time, reopened whenever it fails or falls silent.
+// The page's link to the daemon: one stream of server-sent events, reopened whenever it fails or falls silent.
 
 import { url } from "./route.js";
 
@@ -10,14 +10,14 @@ let skew = 0;
 /** The daemon's clock, in seconds: a viewer's own may be wrong. */
 export const now = () => Date.now() / 1000 + skew;
 
-export class Feed {
+export class Stream {
   #handlers;
   #source = null;
   #address = null;
   #timer;
   #failures = 0;
 
-  /** A handler for each event, and `lost`. */
+  /** `handlers` has a function for each event's name, and `lost` for when the stream fails. */
   constructor(handlers) {
     this.#handlers = handlers;
     // A browser allows six connections to a host, so tabs in the background give theirs up.
