@@ -1,6 +1,5 @@
 """What the dashboard is sent about a symbol: its row of the overview, or its own view's data."""
 
-import shlex
 from collections.abc import Mapping, Sequence
 from datetime import date
 from itertools import islice
@@ -9,7 +8,7 @@ from typing import Any
 from pydantic_core import from_json, to_json
 
 from streamfit.engine.alerts.rule import Rule
-from streamfit.engine.cures import explain
+from streamfit.engine.cures import explain, explain_suspect
 from streamfit.engine.result import Result
 from streamfit.engine.symbol_summary import SymbolSummary
 
@@ -61,12 +60,7 @@ def last_days(summaries: Mapping[str, SymbolSummary]) -> list[date]:
 
 
 def _cure(result: Result) -> str | None:
-    if result.flaw or not result.suspect:
-        return explain(result)
-    return (
-        f"the jump on {result.suspect} looks like a split or a change of unit. If it was a split: "
-        f"`streamfit fix {shlex.quote(result.symbol or '')} {result.suspect} --split RATIO`"
-    )
+    return explain(result) or explain_suspect(result)
 
 
 def _result(summary: SymbolSummary, window: int) -> dict[str, Any]:
