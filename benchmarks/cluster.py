@@ -22,7 +22,7 @@ import psutil
 
 from streamfit.cluster.bridge import Bridge
 from streamfit.cluster.jetstream.connection import Link
-from streamfit.cluster.jetstream.errors import Troubles
+from streamfit.cluster.jetstream.errors import Failures
 from streamfit.cluster.job import Job, NodeContext, end
 from streamfit.cluster.storage.history import history
 from streamfit.cluster.storage.provisioning import Storage
@@ -90,10 +90,10 @@ async def cost(cluster: Cluster, feed: Peer) -> None:
     """The bridge and then the workers run alone in this process, each through a backlog."""
     settings = Settings(broker=cluster.broker.url, cluster=cluster.jetstream.url.split(","))
     logs.configure(settings.model_copy(update={"log_level": "error"}))
-    storage, troubles, metrics = Storage(Link(settings), settings), Troubles(), Metrics()
-    await troubles.outlast("benchmark", storage.prepare)
-    mirror = Mirror(storage, LiveState({}, partial(history, storage)), troubles)
-    node = NodeContext(settings, storage, troubles, metrics, mirror)
+    storage, failures, metrics = Storage(Link(settings), settings), Failures(), Metrics()
+    await failures.outlast("benchmark", storage.prepare)
+    mirror = Mirror(storage, LiveState({}, partial(history, storage)), failures)
+    node = NodeContext(settings, storage, failures, metrics, mirror)
     servers = [psutil.Process(each.process.pid) for each in cluster.jetstream.servers.values()]
     broker = psutil.Process(cluster.broker.process.pid)
 

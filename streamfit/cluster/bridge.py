@@ -38,7 +38,7 @@ _ALL, _MORE = b"=", b"+"
 
 _COMPACT_EVERY = 500
 _NO_LAG_SECONDS = 2 * EVERY_SECONDS
-"""An idle bridge asks the broker only so often."""
+"""An idle bridge asks the broker for its backlog only so often, so this much is no lag."""
 
 
 def bridge_name(tick_filter: str) -> str:
@@ -46,12 +46,14 @@ def bridge_name(tick_filter: str) -> str:
 
 
 class Bridge(Job):
+    """The job that holds one filter's persistent session at the broker."""
+
     def __init__(
         self, node: NodeContext, tick_filter: str, sessions: Sessions | None = None
     ) -> None:
         settings, name, key = node.settings, bridge_name(tick_filter), digest(tick_filter)
         self._subject = partial(node.storage.names.bridge, key)
-        fence = Fence(node.storage.log, self._subject("head"), node.troubles, name)
+        fence = Fence(node.storage.log, self._subject("head"), node.failures, name)
         super().__init__(name, node, fence)
         self._filter, self._key = tick_filter, key
         sessions = sessions or Sessions.of(settings)
@@ -114,7 +116,7 @@ class Bridge(Job):
 
     async def _load(self) -> Sequencer:
         read = partial(self._node.storage.log.read_all, self._subject(), self._fence.sequence)
-        records = await self._node.troubles.outlast(self.name, read)
+        records = await self._node.failures.outlast(self.name, read)
         self._records = len(records)
         for record in records:
             if record.subject == self._subject("receipts"):
@@ -150,7 +152,7 @@ class Bridge(Job):
         return self._subject("receipts"), (_ALL if replace else _MORE) + packed
 
     async def _sort(self, placed: Sequence[Placed], turn: Turn) -> tuple[list[Write], int]:
-        """The log's records, and the number of messages that gave none."""
+        """Make the log's records for these messages. Also gives how many messages led to none."""
         sorter, passed_over = Sorter(self._node.storage.names, self._key), 0
         clock_offset = time.time() - time.monotonic()
         for delivery, message in placed:
@@ -161,7 +163,7 @@ class Bridge(Job):
             decoded = await turn.run(self._decoder.steps(message.topic, message.payload))
             log_warnings(message.topic, decoded)
             to_confirm = confirmations.token(message.payload)
-            if decoded.outside and not to_confirm:  # whose worker counts them
+            if decoded.outside and not to_confirm:  # otherwise the worker counts them
                 self._node.metrics.ticks_passed_over.inc(decoded.outside)
             if decoded.changes or decoded.refusals or to_confirm:
                 await turn.run(sorter.add(message, decoded, delivery.received + clock_offset))

@@ -42,6 +42,7 @@ class FormerBridge(Bridge):
         self._confirm_changeover = confirm
 
     async def caught_up(self) -> None:
+        """Wait until all that the session holds now is in the log."""
         now = time.time()
         while self.caught_up_at < now:
             await asyncio.sleep(_LOOK_EVERY)
@@ -51,7 +52,7 @@ class FormerBridge(Bridge):
         await self.connection.unsubscribe([self._filter])
 
     async def emptied(self) -> None:
-        """Once it is unsubscribed."""
+        """After `unsubscribe`, wait until the session gives no more."""
         before = None
         while before != self._fence.sequence:
             before = self._fence.sequence
@@ -59,13 +60,13 @@ class FormerBridge(Bridge):
             await self.caught_up()
 
     async def end_session(self) -> None:
-        """The receipts go too: they are of this session's packet ids."""
+        """End the session at the broker, and drop its receipts, which name its packet ids."""
         await self._fence.commit([self._receipts_record([], replace=True)], b"")
         async with connect(self._node.settings, self.session):  # a clean start ends it
             pass
 
     async def _subscribe(self, inlet: Connection) -> None:
-        """A subscription that is gone must stay so."""
+        """Do nothing: a subscription that is gone must stay so."""
 
     async def _connected(self, inlet: Connection) -> None:
         # If we were paused, the changeover may be over, and this session may have another rule.
@@ -74,8 +75,10 @@ class FormerBridge(Bridge):
 
 
 class Changeover(Job):
+    """The job that takes those steps. Its fence's head lists the sessions still to empty."""
+
     def __init__(self, node: NodeContext) -> None:
-        fence = Fence(node.storage.state, node.storage.names.changeover, node.troubles, CHANGEOVER)
+        fence = Fence(node.storage.state, node.storage.names.changeover, node.failures, CHANGEOVER)
         super().__init__(CHANGEOVER, node, fence)
         self._current = Sessions.of(node.settings)
         self._confirming = asyncio.Lock()
@@ -136,7 +139,7 @@ class Changeover(Job):
         del self._bridges[bridge]
 
     async def _while_carrying(self, step: Awaitable[None]) -> None:
-        """Raise what any bridge raises meanwhile."""
+        """Wait for the step, and raise what any bridge raises meanwhile."""
         task = asyncio.ensure_future(step)
         try:
             done, _ = await asyncio.wait(
@@ -149,7 +152,7 @@ class Changeover(Job):
 
 
 async def _subscribe_past_backlog(inlet: Connection, tick_filter: str) -> None:
-    """After a crash the answer lies behind ticks. They are not acknowledged, so they come again."""
+    """Subscribe, reading past any ticks ahead of the answer. Unacknowledged, they come again."""
     subscribing = asyncio.create_task(inlet.subscribe([tick_filter]))
     try:
         while not subscribing.done():

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 
-from streamfit.cluster.jetstream.errors import Troubles
+from streamfit.cluster.jetstream.errors import Failures
 from streamfit.cluster.jetstream.fence import Fence
 from streamfit.cluster.storage.provisioning import Storage
 from streamfit.cluster.storage.summary_mirror import Mirror
@@ -25,7 +25,7 @@ class NodeContext:
 
     settings: Settings
     storage: Storage
-    troubles: Troubles
+    failures: Failures
     metrics: Metrics
     mirror: Mirror
     fed: bool = False
@@ -33,11 +33,11 @@ class NodeContext:
     fed_until: float = 0.0
     """Every tick that was sent before this `time.time()` is in the log."""
     notices_wanted: bool = False
-    """Whether any node has receivers for them."""
+    """Whether any node has receivers for notices."""
     sessions: dict[str, SessionHealth] = field(default_factory=dict)
-    """By the name of the bridge."""
+    """What the broker said of each bridge's session, by the name of the bridge."""
     undelivered: dict[str, Undelivered] = field(default_factory=dict)
-    """By the name of the worker."""
+    """The publications that the broker would not take, by the name of the worker."""
     _computing: asyncio.Lock = field(default_factory=asyncio.Lock)
     notifier: Notifier = field(init=False)
 
@@ -53,7 +53,7 @@ class NodeContext:
 
 
 class Job(ABC):
-    """Runs once. After any failure a new one starts again from what JetStream holds."""
+    """One run of a job on this node. After any failure, a new one starts from what is stored."""
 
     def __init__(self, name: str, node: NodeContext, fence: Fence) -> None:
         self.name = name
@@ -66,7 +66,7 @@ class Job(ABC):
 
     @property
     def lag(self) -> float:
-        """Seconds by which it is behind the feed."""
+        """Seconds by which the job is behind the feed."""
         return 0
 
     @abstractmethod
@@ -99,6 +99,7 @@ class Job(ABC):
             yield self.connection
 
     async def _rest(self, seconds: float) -> None:
+        """Wait for a message, a confirmation or a stop, for at most this long."""
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self._activity.wait()

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from streamfit.cluster.jetstream.connection import Link
-from streamfit.cluster.jetstream.errors import Troubles, Unavailable
+from streamfit.cluster.jetstream.errors import Failures, Unavailable
 from streamfit.cluster.job import NodeContext, end
 from streamfit.cluster.membership.leases import BEAT_SECONDS, Leases, Report
 from streamfit.cluster.membership.shared_settings import SharedSettings
@@ -27,7 +27,7 @@ from streamfit.runtime.signals import unless_stopped
 from streamfit.settings import Settings
 
 _NEXT_SERVER_AFTER = 10
-"""Seconds without a beat. Our server may be up, yet cut off from the others."""
+"""After this many seconds with no lease renewed, try another server: ours may be cut off."""
 
 _GOODBYE_SECONDS = 3
 
@@ -36,21 +36,23 @@ _WARNINGS_SHOWN, _WARNING_LENGTH = 5, 240
 
 
 class Node:
+    """This process as a member of a cluster. It stands where the single daemon otherwise does."""
+
     def __init__(self, settings: Settings, link: Link) -> None:
         self._storage = storage = Storage(link, settings)
         self.metrics = metrics = Metrics()
         self.live = live = LiveState({}, partial(history, storage))
-        self._troubles = troubles = Troubles()
-        self._mirror = Mirror(storage, live, troubles)
+        self._failures = failures = Failures()
+        self._mirror = Mirror(storage, live, failures)
         self._shared = SharedSettings(settings, storage)
         self._leases = Leases(storage, self._shared.digest)
         self._status_topic = StatusTopic(settings, self._leases.name, metrics)
-        self._context = NodeContext(settings, storage, troubles, metrics, self._mirror)
+        self._context = NodeContext(settings, storage, failures, metrics, self._mirror)
         self._scheduler = scheduler = Scheduler(self._context)
         self._census = Census(live)
         self._notifies = bool(settings.notify)
         self._changing_over = True
-        """Until we have read that no former session waits to be emptied."""
+        """True until we have read that no session of earlier settings waits to be emptied."""
         self._reached_at = time.monotonic()
         live.set_rules(settings.alerts)
         live.report("not yet connected to the cluster")
@@ -77,7 +79,7 @@ class Node:
     async def run(self, stop: asyncio.Event) -> None:
         """Serve until `stop` is set, then hand our jobs over."""
         try:
-            await unless_stopped(stop, self._troubles.outlast("joining", self._join))
+            await unless_stopped(stop, self._failures.outlast("joining", self._join))
             if not stop.is_set():
                 async with self._context.notifier:
                     await self._serve(stop)
@@ -118,6 +120,7 @@ class Node:
             await end(tasks)
 
     async def _beat(self) -> None:
+        """Renew our lease, match our jobs to the members, and bring the status up to date."""
         leases, status_topic = self._leases, self._status_topic
         self._scheduler.reap(has_served=status_topic.has_served)
         try:
@@ -131,15 +134,15 @@ class Node:
                 # At once, or a node that is just joining would take the same jobs by force.
                 await leases.beat(self._report())
         except Unavailable as error:
-            self._troubles.note("lease", error)
+            self._failures.note("lease", error)
             if time.monotonic() - self._reached_at > _NEXT_SERVER_AFTER:
                 self._reached_at = time.monotonic()
                 await self._storage.link.close()
         else:
-            self._troubles.clear("lease")
+            self._failures.clear("lease")
         # A bridge on its way to another node is no outage: its session keeps the ticks.
         serving = self._mirror.loaded and (self._context.fed or status_topic.has_served)
-        stalled = self._troubles.lasting
+        stalled = self._failures.lasting
         status_topic.show(serving, stalled, self._details())
         problem = stalled or status_topic.problem or self._undelivered_problem()
         self.live.report(problem or (None if serving else "starting"))
@@ -168,7 +171,7 @@ class Node:
         return next(filter(None, problems), None)
 
     async def _others_serve(self) -> bool:
-        """Only a record renewed after our last counts: its node may have been killed since."""
+        """Whether another node is alive and ready. Only a lease renewed after ours proves it."""
         leases = self._leases
         with suppress(StreamfitError, TimeoutError):
             async with asyncio.timeout(_GOODBYE_SECONDS):

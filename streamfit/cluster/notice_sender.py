@@ -29,6 +29,7 @@ _QUIET_SECONDS, _GATHER_SECONDS = 1.0, 5.0
 
 
 def notice_writes(names: Names, notices: Sequence[Notice]) -> list[Write]:
+    """The records by which a worker hands its notices to the sender."""
     return [
         (names.notices(f"new.{token_hex(8)}"), json.dumps(notices[at : at + _A_RECORD]).encode())
         for at in range(0, len(notices), _A_RECORD)
@@ -36,11 +37,11 @@ def notice_writes(names: Names, notices: Sequence[Notice]) -> list[Write]:
 
 
 class NoticeSender(Job):
-    """Its head is the sequence of the last record of new notices that is in the queue."""
+    """The job. Its fence's head is the sequence of the last record of notices that it queued."""
 
     def __init__(self, node: NodeContext) -> None:
         self._subject = node.storage.names.notices
-        fence = Fence(node.storage.state, self._subject("queue.fence"), node.troubles, NOTICES)
+        fence = Fence(node.storage.state, self._subject("queue.fence"), node.failures, NOTICES)
         super().__init__(NOTICES, node, fence)
 
     async def run(self) -> None:
@@ -49,7 +50,7 @@ class NoticeSender(Job):
         read = partial(node.storage.state.read_all, self._subject("queue.*"), self._fence.sequence)
         stored = {
             record.subject.rpartition(".")[2]: record.data.decode()
-            for record in await node.troubles.outlast(self.name, read)
+            for record in await node.failures.outlast(self.name, read)
         }
         with closing(node.notifier.open_queue(stored)) as queue:
             self.serving = True
@@ -60,11 +61,12 @@ class NoticeSender(Job):
             await self._commit(queue, [], int(self._fence.head or 0))
 
     async def _gather(self) -> tuple[list[Notice], int]:
+        """The workers' new notices, and the sequence of the last record that was read."""
         node, notices, after = self._node, list[Notice](), int(self._fence.head or 0)
         began = found_at = time.monotonic()
         while not self.stopping and len(notices) < LIMIT:
             read = partial(node.storage.state.read, self._subject("new.*"), after)
-            records, more = await node.troubles.outlast(self.name, read)
+            records, more = await node.failures.outlast(self.name, read)
             now = time.monotonic()
             for record in records:
                 notices += [Notice(*row) for row in json.loads(record.data)]

@@ -32,7 +32,7 @@ _LOOK_EVERY = 0.05
 
 
 async def repartition(node: NodeContext, leases: Leases, shared: SharedSettings) -> None:
-    """Return once the cluster has our number. Of nodes that start together, one does the work."""
+    """Return once the cluster has our number of partitions. One of the nodes does the work."""
     storage, wanted = node.storage, node.storage.names.partitions
 
     async def is_due() -> bool:
@@ -75,14 +75,14 @@ async def _while_beating(node: NodeContext, leases: Leases) -> None:
 
 async def _change(node: NodeContext) -> None:
     storage, names = node.storage, node.storage.names
-    fence = Fence(storage.state, names.repartition, node.troubles, _NAME)
+    fence = Fence(storage.state, names.repartition, node.failures, _NAME)
     await fence.claim()
     if await storage.stored_partitions() == names.partitions:
         return
     log.info("changing the number of partitions", to=names.partitions)
     if former := await storage.close_log():
         for head in await storage.log.subjects(names.bridge("*", "head")):
-            await Fence(storage.log, head, node.troubles, _NAME).claim()
+            await Fence(storage.log, head, node.failures, _NAME).claim()
         await _empty_log(node, former)
         await fence.confirm()
         await storage.note_log_empty()
@@ -115,7 +115,7 @@ async def _empty_log(node: NodeContext, partitions: int) -> None:
 
 
 async def _move_symbols(storage: Storage, partition: int, fence: Fence) -> None:
-    """A symbol is copied whole before its former records go."""
+    """Move a former partition's symbols. Each is copied whole before its former records go."""
     names, state = storage.names, storage.state
     newest = await state.last(names.state(partition))
     owners: defaultdict[str, dict[str, Record]] = defaultdict(dict)

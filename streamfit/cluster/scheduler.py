@@ -20,11 +20,13 @@ _DRAIN_SECONDS = 10
 
 
 class Scheduler:
+    """Knows every job of the cluster, and runs those that the leases give to this node."""
+
     def __init__(self, node: NodeContext) -> None:
         self._node = node
         self._bridges: dict[str, Callable[[], Job]] = {
-            bridge_name(feed.filter): partial(Bridge, node, feed.filter)
-            for feed in node.settings.subscriptions
+            bridge_name(each.filter): partial(Bridge, node, each.filter)
+            for each in node.settings.subscriptions
         }
         self._workers: dict[str, Callable[[], Job]] = {
             worker_name(partition): partial(Worker, node, partition)
@@ -40,7 +42,7 @@ class Scheduler:
     def held(self) -> dict[str, bool]:
         """Whether each job is getting its work done. Ticks wait behind a bridge that is not."""
         return {
-            job.name: job.serving and job.name not in self._node.troubles
+            job.name: job.serving and job.name not in self._node.failures
             for job, task in self._running.items()
             if not task.done()
         }
@@ -61,7 +63,7 @@ class Scheduler:
         return [job.connection for job in self._running if job.connection]
 
     def follow(self, leases: Leases, *, changing_over: bool) -> bool:
-        """Say whether any job was started. Call only with leases that have just been read."""
+        """Start and stop jobs to match leases that were just read. Says whether any started."""
         node, members = self._node, leases.members.values()
         share = leases.share(self._workers)
         share |= leases.share([NOTICES], lambda member: member.report.notifies)
@@ -86,7 +88,7 @@ class Scheduler:
                 self._stop(job)
         for name in [each for each in self._failing if each in serving or each not in share]:
             self._failing.remove(name)
-            self._node.troubles.clear(f"{name} at the broker")
+            self._node.failures.clear(f"{name} at the broker")
         # A live node is given time to drain and let go.
         taken = {name for member in leases.others for name in member.report.jobs}
         fresh = share - taken - {job.name for job in self._running}
@@ -105,7 +107,7 @@ class Scheduler:
                 raise error
             if isinstance(error, BrokerError):
                 self._failing.add(job.name)
-                self._node.troubles.note(f"{job.name} at the broker", error)
+                self._node.failures.note(f"{job.name} at the broker", error)
             elif error is not None and not isinstance(error, Fenced):
                 raise error
             if job.serving:

@@ -47,6 +47,8 @@ def worker_name(partition: int) -> str:
 
 
 class Worker(Job):
+    """The job that turns one partition's entries in the log into stored bars and results."""
+
     _log: LogReader
     _ledger: PartitionLedger
     _processor: Processor
@@ -55,7 +57,7 @@ class Worker(Job):
     def __init__(self, node: NodeContext, partition: int) -> None:
         name = worker_name(partition)
         self._subject = partial(node.storage.names.state, partition)
-        fence = Fence(node.storage.state, self._subject("head"), node.troubles, name)
+        fence = Fence(node.storage.state, self._subject("head"), node.failures, name)
         super().__init__(name, node, fence)
         self._partition = partition
         self._checkpoint = Checkpoint(node.storage.names, partition, fence)
@@ -63,7 +65,7 @@ class Worker(Job):
         self._arrivals: list[float] = []
         """When each entry of the batch in hand was received."""
         self._working_on: float | None = None
-        """When the latest batch began to be received, for as long as the log has more."""
+        """When the first entry of the latest batch was received. None once the log is empty."""
         self._silence_checked_until = 0.0
         self._clear_at: float | None = None
         """When to empty the stored outbox, if no other commit has replaced it."""
@@ -98,11 +100,11 @@ class Worker(Job):
                 await self._commit([], [])
 
     async def _load_undelivered(self) -> Undelivered:
-        """The node keeps it: singling out a fatal publication takes several connections."""
+        """Kept by the node, since it takes several runs to find what makes the broker hang up."""
         node = self._node
         if self.name not in node.undelivered:
             last = partial(node.storage.state.last, self._subject("undelivered"))
-            stored = await node.troubles.outlast(self.name, last)
+            stored = await node.failures.outlast(self.name, last)
             state = stored.data.decode() if stored else None
             node.undelivered[self.name] = Undelivered(state, node.metrics.denied.inc)
         return node.undelivered[self.name]
@@ -110,7 +112,7 @@ class Worker(Job):
     async def _resume(self, outlet: Connection) -> None:
         node, settings = self._node, self._node.settings
         read = partial(node.storage.state.read_all, self._subject(), self._fence.sequence)
-        records = await node.troubles.outlast(self.name, read)
+        records = await node.failures.outlast(self.name, read)
         position, outbox = self._checkpoint.load(records)
         self._log = LogReader(settings, node.storage, self._partition, position)
         async with node.turn():
@@ -126,7 +128,7 @@ class Worker(Job):
 
     async def _work(self, outlet: Connection) -> None:
         node, log = self._node, self._log
-        await node.troubles.outlast(self.name, partial(log.fill, node.fed_until))
+        await node.failures.outlast(self.name, partial(log.fill, node.fed_until))
         due_in = _CLEAR_AFTER if (due := self._processor.due_at) is None else due - time.time()
         await self._fit_due()
         if log.waiting or self._to_republish or self._processor.changed:
@@ -144,7 +146,7 @@ class Worker(Job):
         await log.trim()
 
     async def _check_silence(self, outlet: Connection, until: float) -> None:
-        """Judged at a time before which no tick still waits, in the log or at the broker."""
+        """Judge silence as of `until`. No tick from before then still waits anywhere."""
         self._silence_checked_until, turn = until, Turn()
         for _ in self._processor.check_silence(until):
             await turn.pause()
@@ -154,7 +156,7 @@ class Worker(Job):
             await self._deliver(outlet)
 
     async def _fit_due(self) -> None:
-        """Ahead of the entries, which could otherwise fill every batch. Half is left for them."""
+        """Fit what `pace` held back, in at most half a batch, before new entries can fill it."""
         if self._processor.due_at is None:
             return
         async with self._node.turn() as turn:

@@ -27,6 +27,8 @@ _NO_SUBSCRIPTION = "streamfit-round-trip"
 
 
 class CatchUp:
+    """Follows one connection's deliveries, and makes those round trips."""
+
     def __init__(self) -> None:
         self.at = 0.0
         """All that was sent before this `time.time()` has been acknowledged."""

@@ -41,7 +41,7 @@ _FILTERS_AT_ONCE = 8
 """The most that AWS IoT takes in one subscription."""
 
 _NOT_A_HANG_UP = (0x8B, 0x8D, 0x8E)
-"""The broker shuts down, the keepalive ran out, or another client took the session."""
+"""Reason codes that blame no publication: shutting down, keepalive ran out, session taken."""
 
 
 class Connection:
@@ -118,7 +118,7 @@ class Connection:
 
     @property
     def denied(self) -> int:
-        """Publications that the broker refused, or that were over its packet limit."""
+        """How many publications the broker refused, or were over its packet limit."""
         return self.publish_queue.denied
 
     async def open(self) -> None:
@@ -151,6 +151,7 @@ class Connection:
         self.fail(BrokerError(f"the broker at {self.url} stopped answering"))
 
     def fail(self, error: BrokerError) -> None:
+        """Stop reading and publishing, and wake whoever waits. The first error is kept."""
         self._set_reading(False)
         self.error = self.error or error
         self.publish_queue.window = 0
@@ -158,6 +159,7 @@ class Connection:
         self.activity.set()
 
     def check(self) -> None:
+        """Raise the error that ended the connection, if it has ended."""
         if self.error is not None:
             raise self.error
 

@@ -29,7 +29,7 @@ class WrongProtocol(BrokerError):
 
 
 def connect_error(url: BrokerUrl, code: int | None, detail: str, *, closed: bool) -> BrokerError:
-    """`code` is from the broker's answer; `closed` says that it hung up with none."""
+    """Why a connection failed. `code` is the broker's answer; `closed` says that it gave none."""
     if code in (_BAD_PASSWORD, NOT_AUTHORISED):
         return Refused(
             f"the broker at {url} refused the username or password (not authorised); "
@@ -63,6 +63,7 @@ def subscribe_error(url: BrokerUrl, topic_filter: str, code: int) -> Refused:
 
 
 def lacks(url: BrokerUrl, feature: str) -> Refused:
+    """The error for a broker without a feature that we need."""
     return Refused(f"the broker at {url} does not support {feature}: {_NEEDS[feature]}")
 
 

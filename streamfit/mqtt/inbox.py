@@ -12,6 +12,8 @@ _HELD_BYTES = 32 * 2**20
 
 
 class Delivery(NamedTuple):
+    """A message as the broker sent it, which may be a repeat or out of turn."""
+
     topic: str
     payload: bytes
     packet_id: int
@@ -19,10 +21,12 @@ class Delivery(NamedTuple):
     dup: bool
     retained: bool
     received: float
-    """By `time.monotonic`."""
+    """When it arrived, by `time.monotonic`."""
 
 
 class Message(NamedTuple):
+    """A delivery that is no repeat, with its place among the others."""
+
     topic: str
     payload: bytes
     order: int
@@ -32,7 +36,7 @@ class Message(NamedTuple):
 
 
 class Inbox:
-    """Bounded without dropping anything: when it is full, it has the reading stopped."""
+    """A queue of deliveries. When it is full it has the reading stopped, so it drops nothing."""
 
     def __init__(self, limits: Limits, set_reading: Callable[[bool], None]) -> None:
         self._deliveries: deque[Delivery] = deque()
@@ -50,7 +54,7 @@ class Inbox:
         self._regulate()
 
     def take(self) -> list[Delivery]:
-        """The oldest few: as many as should share one commit."""
+        """Remove the oldest deliveries: as many as should share one commit."""
         batch: list[Delivery] = []
         floor = self._bytes - _BATCH_BYTES
         while self._deliveries and len(batch) < _BATCH_MESSAGES and self._bytes > floor:

@@ -15,7 +15,7 @@ from streamfit.runtime.logs import Throttle
 from streamfit.topics import Publication
 
 FAILURE = 0x80
-"""The lowest reason code that is one."""
+"""The lowest MQTT reason code that means a failure."""
 
 _HEADER_BYTES = 10
 """The most that a PUBLISH packet adds to its topic and payload."""
@@ -26,7 +26,7 @@ Then = Callable[[], None]
 
 
 class PublishQueue:
-    """Keeps their order, also where a broker confirms out of turn."""
+    """Sends publications a window at a time. It settles them in order, though a broker may not."""
 
     def __init__(self, publish: Callable[[Publication], int], undelivered: Undelivered) -> None:
         self.window = 0
@@ -66,6 +66,7 @@ class PublishQueue:
         self.add(random.sample(due, min(most, len(due))))
 
     def pump(self) -> None:
+        """Send as much of the queue as the window allows."""
         queue, sent, undelivered = self._queue, self._sent, self._undelivered
         wary = bool(undelivered.suspects or undelivered.set_aside)
         while queue and len(sent) < self.window and not (self._alone and sent):
@@ -91,6 +92,7 @@ class PublishQueue:
                 sent.append((self._publish(item), item))
 
     def confirm(self, packet_id: int, code: int) -> None:
+        """Take the broker's answer to one publication."""
         sent, verdicts, undelivered = self._sent, self._verdicts, self._undelivered
         verdicts[packet_id] = code
         while sent and sent[0][0] in verdicts:
@@ -116,7 +118,7 @@ class PublishQueue:
 
 
 def _reason(code: int) -> str:
-    """Mosquitto answers with some codes that the standard has only for a disconnection."""
+    """A reason code in words. Mosquitto uses some that the standard has only for a disconnect."""
     for packet_type in (PacketTypes.PUBACK, PacketTypes.DISCONNECT):
         with suppress(KeyError, ValueError):
             return str(ReasonCode(packet_type, identifier=code)).lower()

@@ -31,6 +31,8 @@ _QUIET_SECONDS = 1.0
 
 
 class Receipt(NamedTuple):
+    """What is stored of a committed message, to know it if it comes again."""
+
     packet_id: int
     topic: int
     """A checksum. It is part of the stored format, and nodes of earlier releases read it."""
@@ -38,11 +40,11 @@ class Receipt(NamedTuple):
 
 
 Placed = tuple[Delivery, Message | None]
-"""A repeat has no message, but must still be acknowledged."""
+"""A delivery and its message. A repeat has no message, but must still be acknowledged."""
 
 
 class _Run:
-    """Follows redeliveries through the receipts, to find how many of them end those."""
+    """A connection's first redeliveries, and how many of them repeat the last committed ones."""
 
     def __init__(self, receipts: Iterable[Receipt]) -> None:
         self.repeats = 0
@@ -60,7 +62,10 @@ class _Run:
 
 
 class Sequencer:
-    """`take_receipts()` and `state()` must be committed together with the messages' effects."""
+    """Gives each delivery its order, or marks it as a repeat.
+
+    `take_receipts()` and `state()` must be committed together with the messages' effects.
+    """
 
     def __init__(self, receipts: Iterable[Receipt], state: str | None, start: int = 0) -> None:
         """With no `state`, orders are counted on from `start`."""
@@ -71,6 +76,7 @@ class Sequencer:
         self._order: int = order
         self._last_id: int = last_id
         self._owed: dict[int, tuple[int, float]] = {each: (at, until) for each, at, until in owed}
+        """For each skipped packet id, the order kept free for it and when that is given up."""
         self._resumed = False
         self._rewound = 0
         self._quiet_at = 0.0
@@ -81,7 +87,7 @@ class Sequencer:
         self._held: list[tuple[Delivery, Receipt | None]] = []
 
     def connected(self, session_present: bool, rewound: int = 0) -> None:
-        """Anything still held is dropped. It was not acknowledged, so it will come again.
+        """Begin a connection. What is still held is dropped, and the broker will send it again.
 
         The first `rewound` deliveries may be redeliveries without being flagged as such.
         """
@@ -118,6 +124,7 @@ class Sequencer:
 
     @property
     def holding(self) -> bool:
+        """Whether redeliveries are held back, until it is known whether they are repeats."""
         return bool(self._held)
 
     def take_receipts(self) -> list[Receipt]:
@@ -129,7 +136,7 @@ class Sequencer:
         return json.dumps([self._order, self._last_id, owed])
 
     def _may_repeat(self, delivery: Delivery, receipt: Receipt) -> bool:
-        """Whether it takes the run to tell."""
+        """Whether later messages are needed to tell a repeat from a new tick."""
         self._rewound -= 1
         if self._rewound >= 0:
             return True
@@ -151,7 +158,10 @@ class Sequencer:
         return placed
 
     def _known(self, delivery: Delivery, receipt: Receipt) -> bool:
-        """Receipts for ids that this numbering has skipped, or not reached, are of an older one."""
+        """Whether its packet id and content prove it a repeat.
+
+        A receipt for an id that this numbering has skipped, or not reached, is of an older one.
+        """
         return (
             delivery.dup
             and not self._renumbered
@@ -194,7 +204,7 @@ class Sequencer:
         return None
 
     def _open(self, place: int, until: float) -> bool:
-        """A gap is given up before its packet ids can come round again."""
+        """Whether a gap is still kept. It is given up before its packet ids can come round."""
         return time.time() < until and self._order - place < _PACKET_IDS // 2
 
     def _record(self, receipt: Receipt) -> None:
@@ -208,7 +218,7 @@ class Sequencer:
 
 
 def _receipt(delivery: Delivery) -> Receipt | None:
-    """None for a delivery that needs none: it comes only once, or has no place in the order."""
+    """The delivery's receipt. None if it comes only once, or has no place in the order."""
     if delivery.retained or not delivery.qos:
         return None
     topic = delivery.topic.encode()

@@ -46,6 +46,8 @@ async def subscribe_to_output(
 
 
 class _Reader:
+    """Makes the requests in turn, and passes each topic's retained message on once."""
+
     def __init__(
         self, link: Connection, topics: Topics, take: Callable[[Delivery], object]
     ) -> None:
@@ -60,7 +62,7 @@ class _Reader:
         self._probe = f"{topics.status}/#"
 
     async def drain(self) -> None:
-        """A full inbox would stop the reading, and with it the broker's answers."""
+        """Keep the inbox empty. A full one stops the reading, and with it the broker's answers."""
         while True:
             self._pass_on()
             await self._link.changed()
@@ -84,7 +86,7 @@ class _Reader:
         return None
 
     async def _window_by_window(self) -> bool:
-        """Each is a smaller burst, which the broker's queue may hold."""
+        """Ask for the results one window at a time, in bursts that the broker's queue may hold."""
         try:
             windows = json.loads(self._status)["settings"]["windows"]
             parts = [f"{self._topics.all_results[:-1]}+/{int(window)}" for window in windows]
@@ -110,7 +112,7 @@ class _Reader:
         return self._marked.is_set()
 
     async def _round_trip(self) -> None:
-        """Most brokers answer only once they have sent the retained messages."""
+        """Wait for an answer, which most brokers give only after the retained messages."""
         await self._link.unsubscribe([self._probe])
         self._pass_on()
 

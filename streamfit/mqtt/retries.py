@@ -1,4 +1,4 @@
-"""Tries again what the broker would not take."""
+"""Tries again the publications that the broker would not take."""
 
 import asyncio
 import random
@@ -39,7 +39,7 @@ async def _retry(settings: Settings, client_id: str, outlet: Connection) -> None
 
 
 async def _try_set_aside(settings: Settings, client_id: str, outlet: Connection) -> None:
-    """On a connection whose loss holds nothing up. In random order, since one can end it."""
+    """Try what made the broker hang up, on a spare connection and in random order."""
     undelivered = outlet.undelivered
     keys = [key for key in undelivered.held if key in undelivered.set_aside]
     if not keys:

@@ -23,13 +23,18 @@ Key = tuple[str, bool]
 
 
 class Held(NamedTuple):
+    """A publication that waits to be tried again."""
+
     publication: Publication
     reason: str
     since: float
 
 
 class Undelivered:
-    """Outlives connections. Give it to each one in turn, and store `state()` with the outbox."""
+    """The publications that have not got out, and the topics that make the broker hang up.
+
+    It outlives connections. Give it to each one in turn, and store `state()` with the outbox.
+    """
 
     def __init__(
         self, state: str | None = None, on_refusal: Callable[[], None] = lambda: None
@@ -52,12 +57,12 @@ class Undelivered:
 
     @property
     def clearings(self) -> list[Publication]:
-        """All else that is held is published again from the summaries after each connection."""
+        """The empty messages still owed. All else is published again from the summaries."""
         return [Publication(topic, b"") for topic in sorted(self._clearings)]
 
     @property
     def problem(self) -> str | None:
-        """In plain words, once a refusal has lasted."""
+        """What is not getting out, in plain words, once a refusal has lasted."""
         if not self.held:
             return None
         key, oldest = next(iter(self.held.items()))
@@ -95,6 +100,7 @@ class Undelivered:
             self._clearings.discard(topic)
 
     def hung_up(self, in_flight: Sequence[Publication]) -> None:
+        """Suspect what was in flight at a hang-up, and set aside one that keeps causing it."""
         for publication in in_flight:
             key = publication.topic, publication.retain
             alone = len(in_flight) == 1 and key in self.suspects

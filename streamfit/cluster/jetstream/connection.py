@@ -28,21 +28,27 @@ _AGAIN_AFTER = 0.3
 
 
 class Request(NamedTuple):
+    """A message to send to NATS."""
+
     subject: str
     payload: bytes
     headers: dict[str, str] | None = None
 
 
 class _Awaited(NamedTuple):
+    """The replies to one request, as they gather."""
+
     replies: list[Msg]
     is_last: Callable[[Msg], bool]
     done: asyncio.Event
 
 
 class Link:
+    """A node's one connection to NATS. It is made at the first request, and after each break."""
+
     def __init__(self, settings: Settings) -> None:
         self.breaks = 0
-        """Connections that have ended. After each, a stream may have lost its newest records."""
+        """How many connections have ended. After each, a stream may have lost records."""
         servers = [Server.parse(url) for url in settings.cluster]
         self._servers = deque(random.sample(servers, len(servers)))
         self._settings = settings.nats
@@ -102,7 +108,7 @@ class Link:
 
     @asynccontextmanager
     async def listening(self, subject: str, listener: Listener) -> AsyncIterator[None]:
-        """Messages are missed while the connection is down."""
+        """Give the listener the subject's messages, but for those sent while we are cut off."""
         async with self._dialling:
             self._listeners[subject] = listener
             if self._client is not None:
@@ -119,7 +125,7 @@ class Link:
                     await subscription.unsubscribe()
 
     async def close(self) -> None:
-        """A later request connects again, to the next server."""
+        """Hang up. A later request connects again, to the next server."""
         if self._client is not None:
             await hang_up(self._client)
 
@@ -162,7 +168,7 @@ class Link:
                 awaited.done.set()
 
     async def _on_error(self, error: Exception) -> None:
-        """Any other error shows in the request that it spoils."""
+        """Log a refusal of rights. Any other error shows in the request that it spoils."""
         if "permissions violation" in str(error).lower():
             self._log.warning("NATS refused a request; check this user's rights", reason=str(error))
 

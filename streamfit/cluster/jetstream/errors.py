@@ -21,15 +21,15 @@ class Unavailable(StreamfitError):
     def __init__(self, reason: str, code: int = 0) -> None:
         super().__init__(reason)
         self.code = code
-        """JetStream's own, if it answered."""
+        """JetStream's error code, if it answered."""
 
 
 class Fenced(StreamfitError):
     """Another node has taken the job."""
 
 
-class Troubles:
-    """What is failing now, by the name of whatever is trying."""
+class Failures:
+    """The requests of a node that are failing now, by the name of the job that makes them."""
 
     def __init__(self) -> None:
         self._current: dict[str, tuple[float, str]] = {}
@@ -37,7 +37,7 @@ class Troubles:
 
     @property
     def lasting(self) -> str | None:
-        """The oldest trouble, if it has gone on for too long to be a change of leader."""
+        """The cause of the oldest failure, if it has lasted longer than a change of leader."""
         since, reason = min(self._current.values(), default=(time.monotonic(), ""))
         return reason if time.monotonic() - since > _PASSING_SECONDS else None
 
@@ -54,7 +54,7 @@ class Troubles:
         self._current.pop(name, None)
 
     async def outlast(self, name: str, attempt: Callable[[], Awaitable[T]]) -> T:
-        """Try until JetStream is available."""
+        """Make the attempt again and again until JetStream is available."""
         backoff = Backoff(0.05, 0.5)
         try:
             while True:

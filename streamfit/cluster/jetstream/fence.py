@@ -1,10 +1,14 @@
-"""The sole right to write a job's records, held by knowing the revision of its head."""
+"""A fence: the sole right to write one job's records.
+
+A job's *head* is a small record that every one of its commits replaces. Whoever knows the sequence
+number of the newest head holds the right.
+"""
 
 from collections.abc import Sequence
 from functools import partial
 from secrets import token_hex
 
-from streamfit.cluster.jetstream.errors import Fenced, Troubles, Unavailable
+from streamfit.cluster.jetstream.errors import Failures, Fenced, Unavailable
 from streamfit.cluster.jetstream.stream import Record, Stream, Write
 
 _MARK = 16
@@ -12,20 +16,21 @@ _WRONG_SEQUENCE = 10071
 
 
 class Fence:
-    """Every commit is an atomic batch that ends in a new head, and names the one it replaces.
+    """Commits a job's records, for as long as no other node has taken the job.
 
+    Every commit is an atomic batch that ends in a new head, and names the one it replaces.
     So once another node has written a head, JetStream refuses all that we send, however long it
     has waited in a socket. A commit that is sent twice is stored once for the same reason.
     """
 
-    def __init__(self, stream: Stream, subject: str, troubles: Troubles, job: str) -> None:
+    def __init__(self, stream: Stream, subject: str, failures: Failures, job: str) -> None:
         self.head = b""
         self.sequence = 0
         self.left_at = 0.0
         """When the former owner wrote its last head, by JetStream's clock."""
         self._stream = stream
         self._subject = subject
-        self._outlast = partial(troubles.outlast, job)
+        self._outlast = partial(failures.outlast, job)
 
     async def claim(self) -> None:
         """Shut the former owner out. `head` is then as that one left it."""
@@ -34,6 +39,7 @@ class Fence:
         await self.confirm()
 
     async def confirm(self) -> None:
+        """Raise `Fenced` unless the job is still ours."""
         await self.commit([], self.head)
 
     async def commit(self, writes: Sequence[Write], head: bytes) -> None:
@@ -58,7 +64,7 @@ class Fence:
 
 
 def marked(head: bytes) -> bytes:
-    """A head's stored form. By the mark, a writer knows its own."""
+    """A head's stored form. It starts with a random mark, by which a writer knows its own."""
     return token_hex(_MARK // 2).encode() + head
 
 

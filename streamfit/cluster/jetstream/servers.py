@@ -21,7 +21,7 @@ _OLDEST = (2, 12, 2)
 """Atomic batches came with 2.12.0, but until this a batched read beside a write deadlocks."""
 
 _MENDED = {(2, 12): 14, (2, 14): 4}
-"""By series, the release with the last fix to atomic batches."""
+"""For each minor version of NATS, the patch release with the last fix to atomic batches."""
 
 _DEFAULT_MAX_PAYLOAD = 2**20
 
@@ -29,6 +29,8 @@ _version_log = Throttle(5, 3600)
 
 
 class Server(NamedTuple):
+    """The parts of a NATS server's URL."""
+
     scheme: str
     address: Address
     username: str | None
@@ -58,7 +60,7 @@ async def dial(
     on_error: Callable[[Exception], Awaitable[None]],
     on_closed: Callable[[], Awaitable[None]],
 ) -> Client:
-    """Raise `Refused` if the server and the settings disagree, or else `Unavailable`."""
+    """Connect. Raises `Refused` if the server and the settings disagree, or `Unavailable`."""
     username = settings.username or server.username
     password = settings.read_password() or server.password
     secure = server.scheme == "tls" or settings.ca_file or settings.cert_file
@@ -92,7 +94,7 @@ async def dial(
 
 
 async def hang_up(client: Client) -> None:
-    """Without waiting to flush: the server may have stopped reading."""
+    """Close the connection without a flush, since the server may have stopped reading."""
     writer = getattr(client._transport, "_io_writer", None)
     if writer is not None:
         writer.transport.abort()

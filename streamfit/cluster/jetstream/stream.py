@@ -18,6 +18,7 @@ from streamfit.cluster.jetstream.connection import Link, Request
 from streamfit.cluster.jetstream.errors import Unavailable
 
 Write = tuple[str, bytes]
+"""A record to store: its subject and its data."""
 
 _SECONDS = 3
 _BYTES_A_SECOND = 2**20
@@ -34,6 +35,8 @@ _ENDS = ("204", "404")
 
 
 class Record(NamedTuple):
+    """One message that a stream holds."""
+
     subject: str
     sequence: int
     data: bytes
@@ -46,6 +49,8 @@ class Record(NamedTuple):
 
 
 class Stream:
+    """One stream, by its name: a replicated list of records, each with a subject."""
+
     def __init__(self, link: Link, name: str) -> None:
         self.name = name
         self._link = link
@@ -58,19 +63,19 @@ class Stream:
         await self._api("UPDATE", config)
 
     async def last_sequence(self) -> int:
-        """The highest that it has given out."""
+        """The highest sequence number that the stream has given out."""
         return int((await self._api("INFO", {}))["state"]["last_seq"])
 
     async def bytes_held(self) -> int:
         return int((await self._api("INFO", {}))["state"]["bytes"])
 
     async def config(self) -> dict[str, Any] | None:
-        """None if there is no such stream."""
+        """The stream's configuration, or None if there is no such stream."""
         answer = await self._api("INFO", {}, absent=_NO_STREAM)
         return answer.get("config")
 
     async def subjects(self, pattern: str) -> list[str]:
-        """Those that hold a record."""
+        """The subjects that fit the pattern and hold a record."""
         found: dict[str, int] = {}
         while True:
             answer = await self._api("INFO", {"subjects_filter": pattern, "offset": len(found)})
@@ -137,7 +142,7 @@ class Stream:
         return records, headers.get("Nats-Num-Pending", "0") != "0"
 
     async def read_all(self, subjects: str, through: int = 0) -> list[Record]:
-        """All there is. A record of our own at `through` proves that no replica was behind."""
+        """Every record of these subjects. Reaching `through` proves that no replica was behind."""
         return [record async for record in self.scan(subjects, through)]
 
     async def scan(self, subjects: str, through: int = 0) -> AsyncGenerator[Record, None]:
@@ -155,6 +160,7 @@ class Stream:
                 yield record
 
     async def trim(self, subjects: str, through: int) -> None:
+        """Delete the records of these subjects, up to and including this sequence."""
         await self._api("PURGE", {"filter": subjects, "seq": through + 1})
 
     async def _api(self, verb: str, body: dict[str, Any], absent: int = -1) -> dict[str, Any]:

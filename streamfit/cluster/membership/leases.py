@@ -1,4 +1,7 @@
-"""The live nodes, by their records in a stream that expires them, and each one's share of jobs."""
+"""Which nodes are alive, and each one's share of the jobs.
+
+A node's lease is a record that it keeps renewing, in a stream that soon expires old ones.
+"""
 
 import asyncio
 import json
@@ -25,7 +28,7 @@ class Report(NamedTuple):
     ready: bool = False
     """Whether it can take jobs."""
     jobs: Mapping[str, bool] = {}
-    """Those that it holds, and whether each is serving yet."""
+    """The jobs that it holds, and whether each is serving yet."""
     behind: Mapping[str, float] | None = None
     """Seconds since each of its bridges last had no backlog. The first release omits it."""
     notifies: bool = False
@@ -34,12 +37,14 @@ class Report(NamedTuple):
 
 
 class Member(NamedTuple):
+    """A live node, as its newest lease shows it."""
+
     sequence: int
     settings: str
-    """A digest."""
+    """A digest of the settings that it runs with."""
     report: Report
     written_after: float
-    """By our own `time.time()`, since the nodes' clocks need not agree."""
+    """A time before the lease was written. It is by our clock, since nodes' clocks may differ."""
 
     @property
     def upgraded(self) -> bool:
@@ -47,12 +52,15 @@ class Member(NamedTuple):
         return self.report.behind is not None
 
     def fed_until(self, bridge: str) -> float:
+        """The time up to which this node's bridge has logged every tick; 0 if it has none."""
         if not self.report.jobs.get(bridge):
             return 0
         return self.written_after - (self.report.behind or {}).get(bridge, 0)
 
 
 class Leases:
+    """Keeps our own lease, and what we last read of everyone's."""
+
     def __init__(self, storage: Storage, settings: str) -> None:
         host = re.sub(r"[^a-z0-9-]", "-", socket.gethostname().lower())[:24]
         self.name = f"{host}-{token_hex(4)}"
@@ -66,6 +74,7 @@ class Leases:
 
     @property
     def settled(self) -> bool:
+        """False just after an outage, when a missing lease does not yet mean a dead node."""
         return time.monotonic() >= self._settled_at
 
     @property
@@ -113,7 +122,7 @@ class Leases:
     def share(
         self, jobs: Collection[str], suits: Callable[[Member], bool] = lambda _: True
     ) -> set[str]:
-        """Those of the jobs that should be ours, among the nodes that they suit."""
+        """Which of these jobs should be ours, when they are shared among the nodes they suit."""
         able = [
             name
             for name, member in self.members.items()
@@ -125,7 +134,7 @@ class Leases:
 
 @lru_cache(maxsize=4)
 def assign(jobs: tuple[str, ...], nodes: frozenset[str]) -> dict[str, str]:
-    """Rendezvous hashing, so that few jobs move, with shares that differ by one at most."""
+    """Each job's node, by rendezvous hashing: few jobs move, and shares differ by one at most."""
     if not nodes:
         return {}
     least, spare = divmod(len(jobs), len(nodes))

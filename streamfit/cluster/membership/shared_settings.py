@@ -1,4 +1,4 @@
-"""All nodes run with the stored settings. They can be replaced only while no node uses them."""
+"""The settings on which all nodes must agree. They are stored, and change only while unused."""
 
 import json
 from contextlib import suppress
@@ -17,12 +17,14 @@ from streamfit.settings import Settings
 
 
 class SharedSettings:
+    """Compares this node's settings with the stored ones."""
+
     def __init__(self, settings: Settings, storage: Storage) -> None:
         self._settings = settings
         self._storage = storage
         self._ours = _binding(settings)
         self._text = json.dumps(_shared(settings), sort_keys=True).encode()
-        """As stored. If the stored text means the same as ours, we go by that."""
+        """Our settings as text. If the stored text means the same, it replaces this."""
 
     @property
     def digest(self) -> str:
@@ -52,7 +54,7 @@ class SharedSettings:
             await state.append(writes, stored.sequence)
 
     async def check(self) -> None:
-        """The settings may have been replaced while we were paused or cut off."""
+        """Raise if the stored settings were replaced while we were paused or cut off."""
         stored = await self._storage.state.last(self._storage.names.settings)
         if stored is not None and stored.data != self._text:
             raise self._refusal(_read(stored.data))
@@ -60,6 +62,7 @@ class SharedSettings:
             raise StreamfitError(await self._storage.other_partitions())
 
     async def check_unchanged(self) -> None:
+        """Raise if anything but the number of partitions differs."""
         stored = await self._storage.state.last(self._storage.names.settings)
         if stored is not None and (lines := _differences(self._ours, _read(stored.data))):
             raise StreamfitError(
@@ -86,14 +89,14 @@ def _shared(settings: Settings) -> dict[str, Any]:
 
 
 def _binding(settings: Settings) -> dict[str, Any]:
-    """Those on which nodes must agree. The length of a node's queue is its own affair."""
+    """The settings on which nodes must agree. The length of a node's queue is its own affair."""
     shared = _shared(settings)
     del shared["limits"]["queue"]
     return shared
 
 
 def _read(stored: bytes) -> dict[str, Any]:
-    """Through this release's model, so that a setting which the writer lacked has its default."""
+    """Parse stored settings. One that the release which wrote them lacked gets its default."""
     theirs: dict[str, Any] = json.loads(stored)
     with suppress(ValidationError, StreamfitError):
         return _binding(Settings.model_validate(theirs))

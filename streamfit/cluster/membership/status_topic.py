@@ -5,14 +5,13 @@ watches the topic, and answers any other state with `online`.
 """
 
 import asyncio
-import json
 import math
 import time
-from contextlib import suppress
 from typing import Any
 
 from streamfit.mqtt.connection import Connection, connect
 from streamfit.mqtt.errors import BrokerError, Refused
+from streamfit.mqtt.inbox import Delivery
 from streamfit.pipeline import status
 from streamfit.pipeline.metrics import Metrics
 from streamfit.pipeline.ownership import Ownership
@@ -27,6 +26,8 @@ _STEADY_SECONDS = 5
 
 
 class StatusTopic:
+    """A node's own connection to the broker, on which it publishes and watches the status."""
+
     def __init__(self, settings: Settings, node: str, metrics: Metrics) -> None:
         self.problem: str | None = "not yet connected to the broker"
         self.has_served = False
@@ -44,7 +45,7 @@ class StatusTopic:
         return self._ownership.warning
 
     def show(self, serving: bool, stalled: str | None, details: dict[str, Any]) -> None:
-        """`details` are further fields of the `online` status."""
+        """Say how the node is doing. `details` are further fields of the `online` status."""
         self._serving, self._stalled, self._details = serving and not stalled, stalled, details
         self._activity.set()
 
@@ -54,7 +55,7 @@ class StatusTopic:
         self._activity.set()
 
     async def run(self, *, claim: bool) -> None:
-        """With `claim`, first make sure that no single daemon has the feed."""
+        """Stay connected. With `claim`, first make sure that no single daemon has the feed."""
         settings, backoff, fault_log, has_connected = self._settings, Backoff(), Throttle(), False
         name, will = f"{settings.session_id}-{self._node}", status.offline(settings)
         while not self._leaving:
@@ -92,7 +93,7 @@ class StatusTopic:
                 # A broker may grant a subscription and then withhold its messages.
                 if deaf := time.monotonic() > echo_due:
                     deaf_log.warning("cannot read the status topic; check this user's access list")
-                due = deaf or said != "online" or any(_state(e.payload) != "online" for e in heard)
+                due = deaf or said != "online" or not all(map(_is_online, heard))
                 if due or time.monotonic() >= refresh_at:
                     refresh_at = time.monotonic() + _REFRESH_EVERY
                     online = status.online(self._settings, daemon=owner, **self._details)
@@ -114,7 +115,6 @@ class StatusTopic:
         await link.flush()
 
 
-def _state(payload: bytes) -> object:
-    with suppress(ValueError, LookupError, TypeError, RecursionError):
-        return json.loads(payload)["state"]
-    return None
+def _is_online(delivery: Delivery) -> bool:
+    said = status.read(delivery.payload)
+    return said is not None and said.state == "online"

@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from functools import partial
 
-from streamfit.cluster.jetstream.errors import Troubles
+from streamfit.cluster.jetstream.errors import Failures
 from streamfit.cluster.storage.provisioning import Storage
 from streamfit.cluster.storage.symbol_state import SymbolState
 from streamfit.pipeline.live_state import LiveState
@@ -17,25 +17,27 @@ keeps only a symbol's newest record: reading slowly skips revisions, and misses 
 
 
 class Mirror:
-    def __init__(self, storage: Storage, live: LiveState, troubles: Troubles) -> None:
+    """Reads all summaries as they are stored, so that any node can show every symbol."""
+
+    def __init__(self, storage: Storage, live: LiveState, failures: Failures) -> None:
         self.loaded = False
         self._storage = storage
         self._live = live
-        self._troubles = troubles
+        self._failures = failures
         self._counts: Counter[int] = Counter()
 
     def count_outside(self, partition: int) -> int:
-        """The symbols of all other partitions."""
+        """How many symbols all other partitions hold."""
         return len(self._live.summaries) - self._counts[partition]
 
     async def run(self) -> None:
         names, held, after = self._storage.names, self._live.summaries, 0
         # Under heavy traffic there is always more, so loading ends at what is the newest now.
         last = partial(self._storage.state.last, names.all_symbols)
-        newest = await self._troubles.outlast("dashboard", last)
+        newest = await self._failures.outlast("dashboard", last)
         while True:
             read = partial(self._storage.state.read, names.all_symbols, after)
-            records, more = await self._troubles.outlast("dashboard", read)
+            records, more = await self._failures.outlast("dashboard", read)
             began = time.thread_time()
             if records:
                 after = records[-1].sequence

@@ -10,7 +10,7 @@ import pytest
 from streamfit.cluster import job
 from streamfit.cluster.bridge import Bridge
 from streamfit.cluster.jetstream.connection import Link
-from streamfit.cluster.jetstream.errors import Fenced, Troubles, Unavailable
+from streamfit.cluster.jetstream.errors import Failures, Fenced, Unavailable
 from streamfit.cluster.jetstream.fence import Fence
 from streamfit.cluster.storage.provisioning import Storage
 from streamfit.pipeline.metrics import Metrics
@@ -29,13 +29,13 @@ async def state(jetstream, request):
     urls = jetstream(request.param).start().url.split(",")
     settings = Settings(cluster=urls, nats={"replicas": request.param})
     storage = Storage(link := Link(settings), settings)
-    await Troubles().outlast("test", storage.prepare)
+    await Failures().outlast("test", storage.prepare)
     yield storage.state
     await link.close()
 
 
 async def test_nothing_of_a_former_owners_commit_is_stored(state):
-    old, new = (Fence(state, HEAD, Troubles(), "test") for _ in range(2))
+    old, new = (Fence(state, HEAD, Failures(), "test") for _ in range(2))
     await old.claim()
     await old.commit([(DATA, b"first")], b"1")
     await new.claim()
@@ -47,7 +47,7 @@ async def test_nothing_of_a_former_owners_commit_is_stored(state):
 
 
 async def test_a_job_starts_again_when_its_head_has_been_purged(state):
-    fence = Fence(state, HEAD, Troubles(), "test")
+    fence = Fence(state, HEAD, Failures(), "test")
     await fence.claim()
     await state.trim(HEAD, fence.sequence)
     with pytest.raises(Fenced, match="purged"):
@@ -55,7 +55,7 @@ async def test_a_job_starts_again_when_its_head_has_been_purged(state):
 
 
 async def test_a_commit_whose_answers_are_lost_is_stored_once(state, monkeypatch):
-    fence = Fence(state, HEAD, Troubles(), "test")
+    fence = Fence(state, HEAD, Failures(), "test")
     await fence.claim()
     before = fence.sequence
 
@@ -150,7 +150,7 @@ async def test_a_stale_bridge_that_gets_the_session_back_loses_no_tick(cluster, 
         broker=cluster.broker.url, cluster=cluster.jetstream.url, nats={"replicas": 1}
     )
     storage = Storage(Link(settings), settings)
-    await Troubles().outlast("test", storage.prepare)
+    await Failures().outlast("test", storage.prepare)
     client, connect = peer(cluster), job.connect
 
     @asynccontextmanager
@@ -165,7 +165,7 @@ async def test_a_stale_bridge_that_gets_the_session_back_loses_no_tick(cluster, 
             yield stolen
 
     monkeypatch.setattr(job, "connect", connect_after_a_long_pause)
-    node = job.NodeContext(settings, storage, Troubles(), Metrics(), mirror=None)
+    node = job.NodeContext(settings, storage, Failures(), Metrics(), mirror=None)
     with pytest.raises(Fenced):
         await Bridge(node, "streamfit/ticks/#").run()
     await storage.link.close()

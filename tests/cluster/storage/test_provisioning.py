@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from streamfit.cluster.jetstream.connection import Link
-from streamfit.cluster.jetstream.errors import Troubles
+from streamfit.cluster.jetstream.errors import Failures
 from streamfit.cluster.storage.provisioning import Storage
 from streamfit.errors import StreamfitError
 from streamfit.settings import Settings
@@ -28,7 +28,7 @@ async def prepare(servers, **nats):
     settings = Settings(cluster=servers.url.split(","), nats=nats)
     storage = Storage(Link(settings), settings)
     try:
-        await Troubles().outlast("test", storage.prepare)
+        await Failures().outlast("test", storage.prepare)
         return [(await each.config())["max_bytes"] for each in (storage.log, storage.state)]
     finally:
         await storage.link.close()
