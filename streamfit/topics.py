@@ -6,6 +6,8 @@ from urllib.parse import quote, unquote
 
 
 class Publication(NamedTuple):
+    """An MQTT message to send."""
+
     topic: str
     payload: bytes
     """Empty, when retained, to clear the topic."""
@@ -13,6 +15,8 @@ class Publication(NamedTuple):
 
 
 class Topics:
+    """The names of all our topics and topic filters, for one `prefix` setting."""
+
     def __init__(self, prefix: str) -> None:
         self.status = f"{prefix}/status"
         self.rejected = f"{prefix}/rejected"
@@ -41,7 +45,7 @@ class Topics:
         )
 
     def symbol(self, topic: str, tick_filter: str) -> str:
-        """The levels after `ticks/` or, on another topic, those that the wildcards matched."""
+        """The symbol that a topic names: its levels after `ticks/`, or else the wildcards'."""
         if topic.startswith(self._ticks):
             return _decoded(topic[len(self._ticks) :])
         return _decoded("/".join(matched(tick_filter, topic) or ()))
@@ -50,10 +54,7 @@ class Topics:
 @lru_cache(maxsize=16384)
 def level(text: str) -> str:
     """Text as one topic level. Brokers drop a client for some unprintable characters."""
-    if text in (
-        "*",
-        ">",
-    ):  # NATS takes a level of just these for a wildcard, and will not retain it
+    if text in ("*", ">"):  # NATS takes either for a wildcard, and will not retain it
         return quote(text)
     return "".join(
         quote(char, safe="") if char in "/+#% " or not char.isprintable() else char for char in text

@@ -1,4 +1,4 @@
-"""`streamfit export`"""
+"""`streamfit export`: writes what a daemon or a cluster has stored as CSV."""
 
 import heapq
 import sys

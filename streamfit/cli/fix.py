@@ -1,4 +1,4 @@
-"""`streamfit fix`"""
+"""`streamfit fix`: corrects, deletes or renames a symbol's bars through the running daemon."""
 
 import asyncio
 import shlex
@@ -30,7 +30,7 @@ from streamfit.sending.tick_messages import AnyTick
 from streamfit.settings import Settings
 
 _ROUNDS = 5
-"""Of copying, in a rename. Ticks may still be coming under the old name."""
+"""How often a rename copies what is new, since ticks may still come under the old name."""
 
 
 def _ratio(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:
@@ -151,7 +151,7 @@ def _copy(settings: Settings, old: str, new: str) -> None:
 
 
 def _lacking(own: Mapping[date, Bar | Split], old: Sequence[Bar | Split]) -> Iterator[Bar | Split]:
-    """What the new symbol has already is kept: its feed may have begun before the rename."""
+    """The `old` bars and splits that the new symbol lacks. Its feed may have begun already."""
     first = min((day for day, each in own.items() if isinstance(each, Bar)), default=None)
     for each in old:
         kept, ratio = own.get(each.day), each.split if isinstance(each, Bar) else each.ratio
@@ -166,6 +166,7 @@ def _lacking(own: Mapping[date, Bar | Split], old: Sequence[Bar | Split]) -> Ite
 
 
 async def _results(settings: Settings, symbol: str) -> list[Result]:
+    """The symbol's retained results. Raises if no daemon could confirm a fix of it."""
     topics = settings.topics
     async with connect(settings, guest_id()) as link:
         daemon = await recipient.find(link, topics)

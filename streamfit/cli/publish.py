@@ -1,4 +1,4 @@
-"""`streamfit publish`"""
+"""`streamfit publish`: sends the bars of files to the daemon."""
 
 import asyncio
 import heapq

@@ -78,7 +78,7 @@ def open_for_writing(directory: Path) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def open_for_reading(directory: Path) -> Iterator[sqlite3.Connection]:
-    """Works beside a running daemon. Each statement sees one committed state."""
+    """Open the database, even beside a running daemon. Each statement sees one committed state."""
     path = directory / _FILE
     if not path.exists():
         raise StreamfitError(
@@ -97,11 +97,15 @@ class StoreFiles:
         self._paths = [directory.absolute() / name for name in (_FILE, f"{_FILE}-wal")]
         self._opened = [path.stat() for path in self._paths]
 
-    def problem(self) -> str | None:
-        """Why a commit would not be there at the next start, if it would not."""
+    def moved(self) -> bool:
+        """Whether they were deleted, moved or replaced, so that a restart would lose a commit."""
         with suppress(OSError):
-            if all(map(os.path.samestat, self._opened, map(os.stat, self._paths))):
-                return None
+            return not all(map(os.path.samestat, self._opened, map(os.stat, self._paths)))
+        return True
+
+    def problem(self) -> str | None:
+        if not self.moved():
+            return None
         return (
             f"the store in {self._directory} was deleted, moved or replaced. Move it back, or "
             "restart to go on with what is there and publish a backup"
@@ -110,6 +114,7 @@ class StoreFiles:
 
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
+    """Turn an error of SQLite into one that gives the cause and a cure."""
     try:
         yield
     except sqlite3.Error as error:

@@ -1,4 +1,4 @@
-"""What the daemon keeps: the ledger of bars, and all that must be committed along with it."""
+"""The single daemon's SQLite store: its bars, and all that must be committed along with them."""
 
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,7 +20,10 @@ _ALL_DAYS = ""
 
 
 class Store:
-    """Writes gather in one transaction until `commit`."""
+    """The engine's `Ledger`, with summaries, receipts of messages, the outbox and named notes.
+
+    Writes gather in one transaction until `commit`.
+    """
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
@@ -63,6 +66,7 @@ class Store:
         return int(self._run(query, symbol, day.isoformat(), _ALL_DAYS)[0][0])
 
     def nonpositive_symbols(self) -> list[str]:
+        """The symbols with a price that the log scale cannot take."""
         return [row[0] for row in self._run("SELECT DISTINCT symbol FROM bars WHERE low <= 0")]
 
     def summaries(self) -> dict[str, SymbolSummary]:
@@ -108,7 +112,7 @@ class Store:
         return str(rows[0][0]) if rows else None
 
     def notes(self, prefix: str) -> dict[str, str]:
-        """Those whose names start so, by the rest of the name."""
+        """The notes whose names start with `prefix`, by the rest of the name."""
         rows = self._run("SELECT name, value FROM notes WHERE name GLOB ?", f"{prefix}*")
         return {name.removeprefix(prefix): value for name, value in rows}
 
@@ -121,7 +125,7 @@ class Store:
         )
 
     def write_bars(self) -> None:
-        """Bars wait, since writing many at once is much quicker, and a day's last is enough."""
+        """Write the bars that `put` has gathered, which is much quicker than one by one."""
         unwritten, self._unwritten = self._unwritten.items(), {}
         rows = [(symbol, day.isoformat(), *bar[1:]) for (symbol, day), bar in unwritten]
         self._database.executemany("INSERT OR REPLACE INTO bars VALUES (?,?,?,?,?,?,?,?,?,?)", rows)

@@ -17,9 +17,9 @@ class Bar(NamedTuple):
     close: float | None = None
     split: float | None = None
     first: int | None = None
-    """The earliest moment merged in, or None if the bar began as a whole day."""
+    """The earliest moment merged in, in µs since the epoch. None if it began as a whole day."""
     last: int | None = None
-    """The latest moment merged in."""
+    """The latest moment merged in, if there was any."""
     order: int = 0
     """The place, in the order sent, of the newest message that wrote the bar."""
 
@@ -30,7 +30,7 @@ def updated(held: Bar | None, tick: Tick, order: int = 0) -> Bar:
     if held is None:
         return _begun(tick, tick.split, at, order)
     if order < held.order:
-        # At order 0 is a retained tick. It may be of any age, so even a merge could undo a fix.
+        # A retained tick has order 0. It may be of any age, so even a merge could undo a fix.
         return _with_older(held, tick, at) if order else held
     split = held.split if tick.split is None else tick.split
     if _replaces(held, tick):
@@ -87,6 +87,7 @@ def _begun(tick: Tick, split: float | None, at: int | None, order: int) -> Bar:
 
 
 def _replaces(held: Bar, tick: Tick) -> bool:
+    """Whether the tick is a new version of the whole bar, and not a further part of its day."""
     if tick.moment is None:
         return True
     if tick.widens:
@@ -109,6 +110,7 @@ def _with_older(held: Bar, tick: Tick, at: int | None) -> Bar:
 def _merged(
     held: Bar, tick: Tick, at: int | None, split: float | None, order: int, *, newer: bool
 ) -> Bar:
+    """Widen the bar by a part of its day. Of two closes at one moment, the `newer` sent counts."""
     day, high, low, open, close, _, first, last, _ = held
     opens = first is not None and (at is None or at < first)
     closes = at is not None and (last is None or at > last or (at == last and newer))

@@ -18,8 +18,8 @@ class Effects:
     """The summaries to store, by symbol. A forgotten symbol has None."""
     transitions: list[Transition] = field(default_factory=list)
     flawed: list[Result] = field(default_factory=list)
-    """Results with a flaw that the one before did not have."""
+    """Results with a flaw that their symbol's previous result did not have."""
     waiting: list[tuple[str, WaitingSplit]] = field(default_factory=list)
     """Splits that began to wait for their day's bar."""
     steps: int = 0
-    """The potentials that all the walks crossed."""
+    """The sum of the new results' `steps`, for the metrics."""

@@ -9,12 +9,15 @@ class Hold:
     """A symbol with ticks that have yet to be fitted."""
 
     due: float
+    """When it may be fitted, in seconds since the epoch."""
     seen: float
     edited: float
-    """As in its summary, which is not rewritten for each tick."""
+    """This and `seen` stand in for those of the summary, which is not rewritten for each tick."""
 
 
 class Pace:
+    """When each symbol was last fitted, and a queue of those that must wait for their next fit."""
+
     def __init__(self, interval: float) -> None:
         self.holds: dict[str, Hold] = {}
         self._interval = interval
@@ -24,6 +27,7 @@ class Pace:
 
     @property
     def due_at(self) -> float | None:
+        """When the first hold ends, if there is any."""
         queue, holds = self._queue, self.holds
         while queue:
             due, symbol = queue[0]

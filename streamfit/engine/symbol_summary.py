@@ -21,7 +21,7 @@ _UNSET: tuple[Any, ...] = (None, False, (), ())
 
 
 class SymbolSummary(NamedTuple):
-    """One symbol's. It is never changed in place, so it can be handed on as the engine goes on."""
+    """One symbol's summary. It is never changed in place, so other tasks may keep it."""
 
     results: dict[int, bytes]
     """The JSON of the newest result, by window. Empty before the second bar."""

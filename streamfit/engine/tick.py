@@ -46,11 +46,11 @@ class Tick(NamedTuple):
     split: float | None = None
     moment: Moment | None = None
     widens: bool = False
-    """Known to be only a part of its day, so it never replaces the bar."""
+    """Whether it is known to be only a part of its day, and so never replaces the bar."""
 
 
 class Deletion(NamedTuple):
-    """Remove one day or, with no day, the whole symbol."""
+    """The removal of one day or, with no day, of the whole symbol."""
 
     day: date | None
 
@@ -93,7 +93,7 @@ def checked_tick(
 
 
 def checked_split(day: date, ratio: float) -> Split:
-    """A split is announced weeks ahead, so its day may lie further off than a bar's."""
+    """Return the split, or raise `BadTick`. Splits are announced, so one may lie a year ahead."""
     _check_ratio(ratio)
     if day.toordinal() - _EPOCH > time.time() // 86400 + _SPLIT_DAYS_AHEAD:
         raise BadTick("future", f"the split's date {day} is more than a year in the future")
@@ -101,6 +101,7 @@ def checked_split(day: date, ratio: float) -> Split:
 
 
 def checked_day(day: date) -> date:
+    """Return the day, or raise `BadTick` if no time zone can have reached it yet."""
     if day > _PAST and day.toordinal() - _EPOCH > time.time() // 86400 + _DAYS_AHEAD:
         raise BadTick("future", f"date {day} is more than two days in the future")
     return day

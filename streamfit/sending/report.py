@@ -16,6 +16,8 @@ _PLACE = re.compile(r"tick (\d+) of \d+: ")
 
 @dataclass
 class Report:
+    """A running count of one sender's ticks, by what became of them."""
+
     url: str
     total: int
     symbols: int
@@ -24,9 +26,9 @@ class Report:
     stored: int = 0
     refused: int = 0
     passed_over: int = 0
-    """By the daemon's calendar."""
+    """Ticks that the daemon's calendar left out."""
     unconfirmed: int = 0
-    """Queued at the broker, or read by a daemon that does not confirm."""
+    """Ticks that are queued at the broker, or were read by a daemon that does not confirm."""
     reasons: list[str] = field(default_factory=list)
 
     def add(self, part: Part, tally: Tally) -> None:

@@ -18,10 +18,10 @@ from streamfit.sending.tick_messages import AnyTick, array
 Ticks = Mapping[str, Sequence[AnyTick]]
 
 _BYTES = 100_000
-"""Under the 128 kB of AWS IoT and others, which MQTT 3.1.1 has no way to tell us."""
+"""The largest message. AWS IoT and others allow 128 kB, which MQTT 3.1.1 has no way to tell us."""
 
 _MESSAGES = 200
-"""Mosquitto queues 1,000 for the daemon, and other feeds need their share."""
+"""The most unanswered messages. Mosquitto queues 1,000, and other feeds need their share."""
 
 _MESSAGES_OF_BYTES = 16
 _TOKEN_BYTES = 40
@@ -29,18 +29,22 @@ _BYTES_A_TALLY = 200
 
 
 class Part(NamedTuple):
+    """Some of one symbol's ticks."""
+
     symbol: str
     ticks: Sequence[AnyTick]
     newest_first: bool = False
-    """The symbol's result is then right at once, and no old alert fires."""
+    """Whether to send from the end. The result is then right at once, and no old alert fires."""
 
 
 class Sent(NamedTuple):
+    """A message, with the token by which the daemon will confirm it."""
+
     token: str
     part: Part
     payload: bytes
     probe: bool = False
-    """It carries nothing new. An answer to it alone shows that earlier messages were lost."""
+    """Whether it carries nothing new. An answer to it alone shows that earlier ones were lost."""
 
 
 def whole(ticks: Ticks) -> list[Part]:
@@ -48,17 +52,19 @@ def whole(ticks: Ticks) -> list[Part]:
 
 
 def one_by_one(ticks: Ticks) -> list[Part]:
-    """In order of date."""
+    """A part for each tick, in order of date."""
     runs = [[Part(symbol, [tick]) for tick in each] for symbol, each in ticks.items()]
     return list(heapq.merge(*runs, key=lambda part: part.ticks[0].day or date.min))
 
 
 class SendWindow:
+    """The parts that wait to be sent, and the messages that wait for an answer."""
+
     def __init__(self, parts: Sequence[Part], encode: Callable[[str, AnyTick], bytes]) -> None:
         self.waiting = deque(parts)
         self.unanswered: dict[str, Sent] = {}
         self.ticks_taken = 0
-        """Those that are answered or under way."""
+        """How many ticks are answered or under way."""
         self.most_bytes = _BYTES
         self.most_ticks = _BYTES
         self._encode = encode
@@ -92,7 +98,7 @@ class SendWindow:
         return self.add(part._replace(ticks=taken), lines)
 
     def probe(self) -> Sent:
-        """The last tick sent for the oldest message's symbol. Twice running, it changes nothing."""
+        """A harmless message: it repeats the last tick sent for the oldest message's symbol."""
         parts = [sent.part for sent in self.unanswered.values()]
         symbol, ticks, _ = next(part for part in reversed(parts) if part.symbol == parts[0].symbol)
         return self.add(Part(symbol, ticks[-1:]), [self._encode(symbol, ticks[-1])], probe=True)

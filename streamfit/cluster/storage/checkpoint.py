@@ -17,9 +17,11 @@ _CLOCKS_APART = 1.0
 
 
 class Checkpoint:
-    """The head is `[sequence, entries, parts of the outbox]`, and every release reads just that.
+    """Loads and commits one partition's position and outbox.
 
-    So the position's stamp has a record of its own, which the first release does not keep up.
+    The head, which is the record that ends each commit, is `[sequence, entries, parts of the
+    outbox]`. Older nodes need exactly that, so the position's stamp has a record of its own. They
+    may leave that record out of date.
     """
 
     def __init__(self, names: Names, partition: int, fence: Fence) -> None:

@@ -23,7 +23,7 @@ _TRIES = 6
 
 
 async def summaries(storage: Storage, symbols: Sequence[str] = ()) -> dict[str, SymbolSummary]:
-    """Of these symbols or of all, in order.
+    """The summaries of these symbols or of all, in order of symbol.
 
     They are read one by one: reading the stream through might never catch up with a busy cluster.
     """
@@ -37,6 +37,7 @@ async def summaries(storage: Storage, symbols: Sequence[str] = ()) -> dict[str, 
 
 
 async def history(storage: Storage, symbol: str) -> list[Bar]:
+    """All of a symbol's bars, oldest first."""
     newest = await storage.state.last(storage.names.symbol(symbol, OWN_RECORD))
     if newest is None:
         return []

@@ -1,4 +1,7 @@
-"""What the log holds: messages that a bridge has decoded, and ones published straight to it."""
+"""The records of the log, which is the stream of ticks that wait for their partition's worker.
+
+A record holds messages that a bridge has decoded, or one that a feed published straight to NATS.
+"""
 
 import json
 import zlib
@@ -26,7 +29,7 @@ _BYTES_A_STEP = 2**17
 
 
 class Entry(NamedTuple):
-    """Has one symbol at most, so that a commit can end after any entry."""
+    """A message's ticks for one symbol at most, so that a commit can end after any entry."""
 
     message: Message
     decoded: Decoded
@@ -86,6 +89,8 @@ class Sorter:
 
 
 class Unpacker:
+    """Turns one partition's records into entries. A large batch comes in several records."""
+
     def __init__(self, settings: Settings, names: Names) -> None:
         self._names = names
         self._ticks = settings.topics.all_ticks
@@ -104,7 +109,7 @@ class Unpacker:
         self._parts = []
 
     def entries(self, record: Record) -> list[Entry]:
-        """Give it a partition's records in order. Part of a batch has none of its own."""
+        """The entries of the next record. Those of a large batch all come with its last record."""
         _, kind, source = record.subject.rsplit(".", 2)
         if kind == "direct":
             return [self._direct(source, record)]
@@ -127,7 +132,7 @@ class Unpacker:
         return entries
 
     def _changes(self, symbol: str, rows: list[list[Any]]) -> Decoded:
-        """Checked again, since the symbol's scale may have changed while they were in the log."""
+        """A symbol's rows as changes. They are checked again, since its scale may have changed."""
         if not rows:
             return Decoded({}, [], outside=len(symbol))
         decoded, scale = Decoded({}, []), self._market_of(symbol).scale

@@ -12,12 +12,14 @@ from streamfit.runtime.logs import log
 
 
 class Position(NamedTuple):
+    """How far a worker has got in the log."""
+
     sequence: int = 0
-    """Of the last record that has been taken whole."""
+    """The sequence of the last record that has been taken whole."""
     entries: int = 0
-    """Taken from the next."""
+    """How many entries of the next record have been taken."""
     stamp: float = 0.0
-    """No record that has been taken from was stored later."""
+    """The latest time at which any of those records was stored."""
 
 
 async def aligned(storage: Storage, partition: int, position: Position) -> Position:
@@ -47,7 +49,7 @@ async def aligned(storage: Storage, partition: int, position: Position) -> Posit
 
 
 async def trim(storage: Storage, partition: int, through: int) -> None:
-    """Drop what has been committed, and leave word of how far. A full log has room only after."""
+    """Drop the committed records, and then note how far: a full log had no room for that before."""
     stream, subject = storage.log, storage.names.trimmed(partition)
     await stream.trim(storage.names.log(partition), through)
     sequence = await stream.renew(subject, b"%d" % through)

@@ -13,13 +13,15 @@ from streamfit.cluster.storage.provisioning import Storage
 from streamfit.settings import Settings
 
 _LOOK_EVERY = 1.0
-"""Word of a new record can be lost."""
+"""Seconds between reads of a quiet log, since the message that announces a record can be lost."""
 
 _TRIM_EVERY = 2.0
 _LARGE_BYTES = 2**13
 
 
 class LogReader:
+    """Fetches a partition's records, hands out their entries, and keeps the position."""
+
     def __init__(
         self, settings: Settings, storage: Storage, partition: int, position: Position
     ) -> None:
@@ -56,7 +58,7 @@ class LogReader:
         self._announced = max(self._announced, sequence)
 
     async def fill(self, fed_until: float) -> None:
-        """`fed_until` is the time before which the bridges have put every tick in the log."""
+        """Fetch more records. The bridges have logged every tick sent before `fed_until`."""
         if self.waiting or not (self.behind or time.monotonic() >= self._look_at):
             return
         if not self.is_aligned:

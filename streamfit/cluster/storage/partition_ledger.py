@@ -11,11 +11,11 @@ from streamfit.engine.symbol_summary import SymbolSummary
 
 
 class PartitionLedger:
-    """Writes gather until they are taken."""
+    """Holds all of a partition's bars in memory, packed. Writes gather until `take_writes`."""
 
     def __init__(self, names: Names, states: Iterable[SymbolState]) -> None:
         self.unwritten = 0
-        """The records that the changes to bars would take."""
+        """How many records it would take to store the changes so far."""
         self._names = names
         self._states = {state.symbol: state for state in states}
         self._changed: set[str] = set()

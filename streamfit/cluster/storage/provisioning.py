@@ -10,7 +10,7 @@ from streamfit.errors import StreamfitError
 from streamfit.settings import Settings
 
 FORMAT = 1
-"""Of all that is stored in the streams. A release must open every earlier one."""
+"""The version of all that is stored in the streams. A release must open every earlier one."""
 
 LEASE_SECONDS = 6
 """A node that has not been heard from for this long has lost its jobs."""
@@ -22,10 +22,12 @@ _PARTITIONS, _IN_LOG = "streamfit_partitions", "streamfit_partitions_in_log"
 _NODES_BYTES = 2**21
 _NOT_CLUSTERED, _NO_PEERS, _NEEDS_MAX_BYTES, _TOO_MANY_STREAMS = 10074, 10005, 10113, 10027
 _NO_ROOM = (10002, 10047, 10122)
-"""In the account, on the server, and within the account's limit for one stream."""
+"""JetStream's codes for no room: in the account, on the server, and in the limit for a stream."""
 
 
 class Storage:
+    """A cluster's streams: the `log` of ticks, the `state` of symbols, and the `nodes`' leases."""
+
     def __init__(self, link: Link, settings: Settings) -> None:
         self.link = link
         self.names = names = Names(settings.prefix, settings.nats.partitions)
@@ -35,17 +37,17 @@ class Storage:
         self._nats = settings.nats
 
     async def stored_partitions(self) -> int | None:
-        """None if the cluster has never run."""
+        """The number of partitions that the state has, or None if the cluster has never run."""
         config = await self.state.config()
         return None if config is None else _partitions(config)
 
     async def other_partitions(self) -> str:
-        """For an error, when the stored number is not ours."""
+        """Words for an error, when the stored number of partitions is not that of our settings."""
         stored = await self.stored_partitions() or "being changed"
         return f"nats.partitions is {self.names.partitions} here, but {stored} in the cluster"
 
     async def prepare(self) -> None:
-        """Make what is missing. What exists stays as it was tuned, but for a size that is set."""
+        """Make the missing streams. Of the others, change only a size that the settings give."""
         root = self.names.root
         stored = await self.stored_partitions()
         if stored is not None and await self.log.config() is None:
@@ -113,7 +115,7 @@ class Storage:
         }
 
     async def _ensure(self, stream: Stream, config: dict[str, Any], size: str = "") -> None:
-        """`size` is the setting behind its `max_bytes`."""
+        """Create or resize a stream. `size` names the setting behind its `max_bytes`."""
         if (found := await stream.config()) is not None:
             _partitions(found)  # which refuses a stream that is not ours
         metadata = {"streamfit_format": str(FORMAT), _PARTITIONS: str(self.names.partitions)}
@@ -127,7 +129,7 @@ class Storage:
             raise self._explained(error) from None
 
     def _explained(self, error: Unavailable) -> StreamfitError:
-        """The error itself, if waiting may help."""
+        """The error with its cure or, if waiting may help, the error as it is."""
         nats = self._nats
         if error.code == _NOT_CLUSTERED:
             return StreamfitError(
@@ -157,7 +159,7 @@ async def _alter(stream: Stream, metadata: dict[str, int], **changes: Any) -> No
 
 
 async def _resize(stream: Stream, config: dict[str, Any], size: int, setting: str) -> None:
-    """JetStream would drop the oldest records to fit."""
+    """Refuse a size below what the stream holds, since JetStream would drop records to fit."""
     if 0 < size < (held := await stream.bytes_held()):
         raise StreamfitError(
             f"nats.{setting} is {size:,}, but stream {stream.name} holds {held:,} bytes; raise it"

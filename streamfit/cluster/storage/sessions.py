@@ -12,7 +12,7 @@ from streamfit.settings import Settings
 
 
 class Sessions(NamedTuple):
-    """One for each filter. Where filters overlap, the first that matches carries the tick."""
+    """An MQTT session for each tick filter. Where filters overlap, the first carries the tick."""
 
     client_id: str
     filters: list[str]
@@ -27,11 +27,12 @@ class Sessions(NamedTuple):
 
 
 def to_change_over(storage: Storage, former: Sequence[Sessions]) -> Write:
+    """The record which says that these sessions may still hold ticks, and must be emptied."""
     return storage.names.changeover, marked(json.dumps(former).encode())
 
 
 def listed(head: bytes) -> list[Sessions]:
-    """Oldest first."""
+    """The sessions in a record that `to_change_over` made, oldest first."""
     return [Sessions(*each) for each in json.loads(head or b"[]")]
 
 

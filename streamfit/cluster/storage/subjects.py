@@ -10,12 +10,14 @@ from hashlib import blake2b
 from streamfit.topics import level
 
 OWN_RECORD = "book"
-"""Ends the subject of a symbol's own record. A page's ends in its number."""
+"""The last token in the subject of a symbol's own record. A page of bars has its number there."""
 
 _RESERVED = str.maketrans({".": "%2E", "*": "%2A", ">": "%3E"})
 
 
 class Names:
+    """The names of the streams and subjects, for one `prefix` setting."""
+
     def __init__(self, prefix: str, partitions: int) -> None:
         self.partitions = partitions
         name = re.sub(r"[^\w-]", "-", prefix, flags=re.ASCII)
@@ -47,7 +49,7 @@ class Names:
         return f"{self.root}.bridge.{key}.{item}"
 
     def trimmed(self, partition: int) -> str:
-        """In the log, which takes no subjects but its partitions' and its bridges'."""
+        """Where a partition notes how far it has trimmed. The log takes any bridge's subject."""
         return self.bridge("trimmed", str(partition))
 
     def notices(self, item: str) -> str:
@@ -60,7 +62,7 @@ class Names:
         return int(subject.split(".")[2])
 
     def symbol(self, symbol: str, item: int | str = "*") -> str:
-        """By digest, since a symbol may be longer than a subject can be."""
+        """The subject of a symbol's record. It has a digest, since a symbol may be too long."""
         return self.state(self.partition(symbol), f"{digest(symbol)}.{item}")
 
     def node(self, node: str = "*") -> str:

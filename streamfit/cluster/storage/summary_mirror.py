@@ -12,11 +12,13 @@ from streamfit.pipeline.live_state import LiveState
 
 _LOOK_EVERY = 0.25
 _REST_PER_WORK = 15
-"""Every node reads every symbol, so this must not grow with the cluster's traffic. The stream
-keeps only a symbol's newest record: reading slowly skips revisions, and misses no symbol."""
+"""Seconds of rest for each second of work. Every node reads every symbol, so the cost must not
+grow with the traffic. The stream keeps each symbol's newest record, so a slow reader loses none."""
 
 
 class Mirror:
+    """Follows the state stream, so that any node can show every symbol."""
+
     """Reads all summaries as they are stored, so that any node can show every symbol."""
 
     def __init__(self, storage: Storage, live: LiveState, failures: Failures) -> None:

@@ -32,17 +32,21 @@ Rows = dict[int, bytes]
 
 
 class _Page(NamedTuple):
+    """The bars of `_PAGE_DAYS` days in a row, uncompressed."""
+
     rows: Rows
     deleted: dict[int, int]
     """The order of each day's last deletion."""
 
 
 class SymbolState:
+    """One symbol's summary and bars. Pages are uncompressed when read, until `close_pages`."""
+
     def __init__(self, symbol: str) -> None:
         self.symbol = symbol
         self.summary: SymbolSummary | None = None
         self.order = 0
-        """The highest that has written or deleted."""
+        """The highest place, in the order sent, of any message that has written or deleted."""
         self.changed_pages: set[int] = set()
         self._cleared = -1
         self._recent: Rows = {}
@@ -51,7 +55,7 @@ class SymbolState:
 
     @classmethod
     def decode(cls, stored: bytes) -> "SymbolState":
-        """From the symbol's own record, and so without its pages."""
+        """The state in a symbol's own record. It lacks the pages, which `states` adds."""
         header, _, rest = stored.partition(b"\n")
         symbol, order, cleared, recent = json.loads(header)
         state, end = cls(symbol), recent * _ROW.size

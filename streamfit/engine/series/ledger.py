@@ -1,4 +1,4 @@
-"""Where the engine keeps every bar. It holds only what the windows need itself."""
+"""The ledger: the store of every bar. The engine's own memory has only what the windows need."""
 
 from bisect import bisect_left, insort
 from collections import defaultdict
@@ -9,7 +9,7 @@ from streamfit.engine.bar import Bar
 
 
 class Ledger(Protocol):
-    """Reads see all earlier writes. Making writes durable is the owner's business."""
+    """Bars by symbol and day. Reads see all earlier writes, and the owner makes writes durable."""
 
     def bar(self, symbol: str, day: date) -> Bar | None: ...
 
@@ -19,10 +19,10 @@ class Ledger(Protocol):
     def put(self, symbol: str, bar: Bar) -> None: ...
 
     def delete(self, symbol: str, day: date | None, order: int) -> None:
-        """Remove a day, or all days, except bars written after `order`; and remember when."""
+        """Remove a day, or all days, but no bar of a later message than the one at `order`."""
 
     def deleted_at(self, symbol: str, day: date) -> int:
-        """The order of the last deletion that covered this day, or -1."""
+        """The `order` of the last deletion that covered this day, or -1."""
 
 
 class MemoryLedger:

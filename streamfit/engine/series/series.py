@@ -1,4 +1,4 @@
-"""One symbol: applies the tick rules to its ledger, and keeps its windows in step."""
+"""A series: one symbol's bars, as ticks, splits and deletions change them, and its results."""
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,11 +17,18 @@ from streamfit.errors import BadTick
 MAX_WAITING: Final = 1000
 
 _BULK: Final = 8
-"""Beyond one changed bar for this many of the tail, building it anew beats updating it."""
+"""Once more than one in this many of a tail's bars have changed, building it anew is quicker."""
+
+_AS_SENT: Final = 6
+"""How many of a bar's first fields hold its day, prices and split."""
 
 
 class Series:
-    """Ticks only write bars. The windows catch up when a result is asked for."""
+    """One symbol. It writes each change to the ledger, and fits only when a result is asked for.
+
+    The fitting is done by a `Tail` of the newest bars. That is updated where it can be, and
+    otherwise dropped and built again from the ledger.
+    """
 
     def __init__(
         self,
@@ -36,7 +43,7 @@ class Series:
         self.waiting = waiting
         """Splits whose days have no bar, oldest first. The owner stores them with the ledger."""
         self.edits = 0
-        """Rises when a bar comes or goes, or a price or split changes."""
+        """A count that rises when a bar comes or goes, or a price or split changes."""
         self._ledger = ledger
         self._depth = spec.depth
         self._tail: Tail | None = None
@@ -46,24 +53,26 @@ class Series:
 
     @property
     def empty(self) -> bool:
+        """Whether it has no bar, and no split that waits for one."""
         return self._newest is None and all(split.ratio == 1 for split in self.waiting)
 
     def apply(self, changes: Sequence[Change], order: int = 0, late: bool = False) -> bool:
         """Apply one message's ticks, and say whether any of them wrote or deleted.
 
-        `late` says that a message sent after this one may have come first. Raises `BadTick`, and
-        changes nothing, if too many splits would be waiting.
+        `order` is the message's place in the order sent. `late` says that a message sent after it
+        may have come first. Raises `BadTick`, and changes nothing, if too many splits would wait.
         """
         if len(self.waiting) + len(changes) > MAX_WAITING:
             self._check_room(changes)
         wrote = False
         for change in condensed(changes):
-            if isinstance(change, Tick):
-                if not late or self._outlasts_deletions(change.day, order):
-                    wrote |= self._take(change, order)
-            elif isinstance(change, Deletion):
+            if isinstance(change, Deletion):
                 wrote |= self._delete(change.day, order)
-            elif not late or self._outlasts_deletions(change.day, order):
+            elif late and self._ledger.deleted_at(self._key, change.day) > order:
+                continue
+            elif isinstance(change, Tick):
+                wrote |= self._take(change, order)
+            else:
                 wrote |= self._declare(change, order)
         self._write()
         return wrote
@@ -84,6 +93,7 @@ class Series:
         self._write()
 
     def tail(self) -> Tail:
+        """The newest bars and their estimators, brought up to date."""
         tail = self._tail
         if tail is None:
             bars = self._ledger.newest(self._key, self._depth)
@@ -95,7 +105,7 @@ class Series:
         return tail
 
     def results(self) -> list[Result]:
-        """One for each window, or none before the second bar."""
+        """A result for each window, or none before the second bar."""
         return self.tail().results()
 
     def previous_vols(self) -> tuple[float | None, ...]:
@@ -121,6 +131,7 @@ class Series:
         return True
 
     def _keep(self, bar: Bar, held: Bar | None) -> None:
+        """Put a bar in the place of `held`, and note what the tail must do to catch up."""
         newest = self._newest
         if newest is None or held is newest or bar.day > newest.day:
             if held is None:
@@ -128,13 +139,14 @@ class Series:
             self._newest = self._unwritten = bar
         else:
             self._ledger.put(self._key, bar)
-        if held is not None and _same_prices(bar, held):
+        if held is not None and bar[:_AS_SENT] == held[:_AS_SENT]:
             return
         self.edits += 1
         if self._tail is None:
             return
         changed = self._changed
-        if (held is None and self._moves_a_split(bar.day, newest)) or _resplit(bar, held):
+        resplit = split_of(bar) != split_of(held)
+        if resplit or (held is None and self._moves_a_split(bar.day, newest)):
             self._tail = None
         elif changed and changed[-1].day == bar.day:
             changed[-1] = bar
@@ -154,10 +166,8 @@ class Series:
             return None
         return newest if day == newest.day else self._ledger.bar(self._key, day)
 
-    def _outlasts_deletions(self, day: date, order: int) -> bool:
-        return self._ledger.deleted_at(self._key, day) <= order
-
     def _declare(self, split: Split, order: int) -> bool:
+        """Put a split on its day's bar or, if there is none, among those that wait."""
         held = self._held(split.day)
         if held is not None:
             withdrew = split.ratio == 1 and self._withdraw_before(split.day, order)
@@ -177,7 +187,10 @@ class Series:
         return True
 
     def _withdraw_before(self, day: date, order: int) -> bool:
-        """Withdraw the waiting splits that count from this bar, as a flaw names them by its day."""
+        """Withdraw the splits that wait between this bar and the one before.
+
+        They take effect at this bar, so its day is the one that a flaw tells the user to name.
+        """
         previous = self._ledger.newest(self._key, 1, day)
         since = previous[0].day if previous else day
         days = [each.day for each in self.waiting if since < each.day < day]
@@ -188,6 +201,7 @@ class Series:
         return next((each for each in self.waiting[index : index + 1] if each.day == day), None)
 
     def _with_its_split(self, bar: Bar) -> Bar:
+        """Move the split that waited for this new bar, if one did, onto it."""
         split = self._waiting_for(bar.day)
         if split is None:
             return bar
@@ -232,19 +246,6 @@ class Series:
 
     def _read_newest(self) -> Bar | None:
         return next(iter(self._ledger.newest(self._key, 1)), None)
-
-
-def _same_prices(bar: Bar, held: Bar) -> bool:
-    same_range = bar.high == held.high and bar.low == held.low
-    return (
-        same_range and bar.close == held.close and bar.open == held.open and bar.split == held.split
-    )
-
-
-def _resplit(bar: Bar, held: Bar | None) -> bool:
-    if bar.split is None and (held is None or held.split is None):
-        return False
-    return split_of(bar) != split_of(held)
 
 
 def replay(symbol: str | None, spec: Spec, bars: Iterable[Bar]) -> Iterator[list[Result]]:

@@ -22,6 +22,7 @@ class WaitingSplit(NamedTuple):
     ratio: float
     """1 if it was withdrawn."""
     order: int = 0
+    """The place, in the order sent, of the message that declared it."""
 
 
 def with_waiting(bars: Sequence[Bar], waiting: Sequence[WaitingSplit]) -> list[Bar]:
@@ -42,7 +43,7 @@ def split_of(bar: Bar | None) -> float | None:
 
 
 class Splits:
-    """Those of a symbol's bars, which come oldest first."""
+    """The splits that a symbol's bars carry. Give it the bars oldest first."""
 
     def __init__(self, bars: Sequence[Bar]) -> None:
         declared = [bar for bar in bars if split_of(bar)]
@@ -66,7 +67,7 @@ class Splits:
 
 
 def in_newest_unit(bars: Sequence[Bar]) -> list[Bar]:
-    """A symbol's bars, oldest first, as a chart should show them."""
+    """A symbol's bars, oldest first, each adjusted for all the splits after it."""
     splits = Splits(bars)
     return [splits.adjusted(bar)._replace(split=None) for bar in bars]
 

@@ -14,7 +14,10 @@ _ROUTES, _ROUTE_LENGTH = 16384, 256
 
 
 class Decoder:
-    """Does no I/O. It remembers what it has warned of, so keep one for as long as possible."""
+    """Reads the messages of all tick filters, with no I/O.
+
+    It remembers what it has warned of, so keep one for as long as possible.
+    """
 
     def __init__(
         self,
@@ -28,18 +31,19 @@ class Decoder:
         self._routes: dict[str, tuple[SubscriptionDecoder | None, str]] = {}
 
     def decode(self, topic: str, payload: bytes) -> Decoded:
-        """Never raises. Our own output is passed over, so that no filter can start a loop."""
+        """A message's changes and refusals. Our own output has none, so no filter starts a loop."""
         return finish(self.steps(topic, payload))
 
     def steps(self, topic: str, payload: bytes) -> Steps[Decoded]:
         """`decode` in steps, for a service that a long message must not hold up."""
         reader, symbol = self._routes.get(topic) or self._route(topic)
-        # The latter is another daemon's refusal, which may be of one of ours.
+        # Two daemons that refused each other's refusals would never stop.
         if reader is None or (topic.endswith("/rejected") and payload.startswith(b'{"topic": ')):
-            return _nothing()
-        return reader.steps(payload, symbol)
+            return Decoded({}, [])
+        return (yield from reader.steps(payload, symbol))
 
     def _route(self, topic: str) -> tuple[SubscriptionDecoder | None, str]:
+        """The decoder of the first filter that matches, and the symbol that the topic names."""
         reader = next(
             (each for each in self._readers if matched(each.filter, topic) is not None), None
         )
@@ -51,8 +55,3 @@ class Decoder:
         if len(topic) <= _ROUTE_LENGTH:
             self._routes[topic] = route
         return route
-
-
-def _nothing() -> Steps[Decoded]:
-    yield from ()
-    return Decoded({}, [])

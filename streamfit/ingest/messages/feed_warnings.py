@@ -1,4 +1,4 @@
-"""What a feed's owner should hear of, beside refusals. Each thing is said only now and then."""
+"""Warnings for the log, of what looks wrong in a feed but is no reason to refuse a tick."""
 
 import json
 import time
@@ -18,16 +18,17 @@ _ERRORS = ("error", "auth_failed", "auth_timeout", "max_connections", "force_dis
 _CONTROL = ("success", "status", "subscri", "unsubscri", "heartbeat", "ping", "pong")
 
 _FIRST_UNREAD, _FIRST_MESSAGES = 3, 20
-"""A filter that has had no tick is told of after this many messages: not of control, or any."""
+"""A filter that has never had a tick gets a warning after so many messages. The first number
+leaves out heartbeats and the like, and the second counts all."""
 _LATER_UNREAD, _LATER_SECONDS = 100, 10 * _MINUTE
-"""One that has had ticks must pass both of these, since quotes may go on when trades pause."""
+"""A filter that has had ticks must pass both of these, since quotes may go on when trades pause."""
 
 _ROUNDING = 0.001
 """A price that lies outside its range by this share, or a quarter of the range, is just rounded."""
 
 
 class Warnings:
-    """Of one tick filter. `take` them after each message."""
+    """One tick filter's warnings, each given only now and then. `take` them after each message."""
 
     def __init__(self, tick_filter: str, shaped: bool) -> None:
         self._filter = tick_filter
@@ -47,14 +48,14 @@ class Warnings:
             self._pending.append(text)
 
     def check_error(self, message: Any, payload: bytes) -> None:
-        """For a message, or an item of an array of them, that gave no tick."""
+        """Warn if a message that gave no tick, or an item of it, is a vendor's error."""
         if len(self._pending) < _PER_MESSAGE and _is_error(message):
             text = _excerpt(payload if len(payload) <= _EXCERPT else json.dumps(message).encode())
             if self._due(text, _MINUTE):
                 self._pending.append(f"the vendor sent an error: {text}")
 
     def moved(self, symbol: str, tick: Tick, name: str, sent: float, kept: float | None) -> None:
-        """For an open or close that could not be kept as it was sent."""
+        """Warn of an open or close that had to be dropped, or moved by more than rounding."""
         slack = max(_ROUNDING * abs(tick.high), (tick.high - tick.low) / 4)
         if (kept is None or abs(sent - kept) > slack) and self._due((symbol, name), _HOUR):
             what = f"{quoted(symbol)} on {tick.day}: the {name} {sent}"
@@ -77,7 +78,10 @@ class Warnings:
         self._messages = self._unread = 0
 
     def gave_none(self, document: Any, payload: bytes, passed_over: bool) -> None:
-        """`passed_over` says that the message did have ticks, of which none counts."""
+        """Count a message that gave no tick, and warn if there have been too many.
+
+        `passed_over` says that it did have ticks, but that none of them counts.
+        """
         if passed_over and self._had_ticks:
             return
         if not self._unread:
@@ -100,6 +104,7 @@ class Warnings:
             )
 
     def _due(self, key: Hashable, seconds: float) -> bool:
+        """Whether this warning may be given now. If so, it may not again for `seconds`."""
         now = time.monotonic()
         if len(self._pending) >= _PER_MESSAGE or now < self._quiet_until.get(key, now):
             return False
@@ -122,6 +127,7 @@ def _is_error(message: Any) -> bool:
 
 
 def _is_control(document: Any) -> bool:
+    """Whether a message is a heartbeat, an answer to a subscription or the like."""
     message = document[0] if type(document) is list and document else document
     if type(message) is not dict:
         return False
@@ -132,7 +138,7 @@ def _is_control(document: Any) -> bool:
 
 
 def _excerpt(payload: bytes) -> str:
-    """Short, and with nothing that could start a line or drive a terminal."""
+    """The start of a payload, with nothing that could start a line or drive a terminal."""
     text = payload[:_EXCERPT].decode(errors="replace")
     shown = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
     return shown + "…" * (len(payload) > _EXCERPT)

@@ -23,9 +23,11 @@ _seconds = lru_cache(maxsize=64)(seconds)
 
 
 class LayoutReader:
+    """Reads one kind of record. Each path of its layout becomes a function of the record."""
+
     def __init__(self, layout: Layout, place: int) -> None:
         self.place = place
-        """Among its shape's layouts."""
+        """The layout's place in its shape, which is the order in which records are applied."""
         self.symbol = self._named = getter(layout.symbol)
         if layout.symbol_suffix:
             self._suffix = getter(layout.symbol_suffix)
@@ -46,7 +48,7 @@ class LayoutReader:
         self.zone = lru_cache(maxsize=4096)(self._zone)
 
     def fields(self, scope: Scope) -> dict[str, Any]:
-        """The record under the names of a tick."""
+        """The record's values, under the keys of one of our own ticks."""
         fields = {name: get(scope) for name, get in self._fields}
         fields["symbol"] = self.symbol(scope)
         return fields
@@ -97,7 +99,7 @@ class LayoutReader:
 
 
 class RecordFinder:
-    """For the layouts of a shape whose records lie at the same paths."""
+    """Finds the records at some paths of a message, and the layouts that may read each."""
 
     def __init__(self, shape: Sequence[Layout], records: Sequence[str]) -> None:
         self.find = finder(records)
@@ -115,7 +117,7 @@ class RecordFinder:
                 self._by_kind[kind].append(entry)
 
     def readers(self, scope: Scope) -> Sequence[tuple[LayoutReader, Any]]:
-        """Those of this kind of record, each with a further test that it must pass, or None."""
+        """The readers for this kind of record, each with any further test that it must pass."""
         try:
             return self._by_kind.get(self._kind(scope), ())
         except TypeError:  # an array or an object names no kind
@@ -128,6 +130,6 @@ def record_finders(layouts: Sequence[Layout]) -> Iterator[RecordFinder]:
 
 
 def _test(when: Values) -> Callable[[Scope], bool]:
-    """Unlike a `matcher`, it looks into no array."""
+    """A test of whether a record has these values. Unlike a `matcher`, it looks into no array."""
     wanted = [(getter([path]), values) for path, values in when.items()]
     return lambda scope: all(get(scope) in values for get, values in wanted)

@@ -9,6 +9,8 @@ from streamfit.setting_types import Count, Section
 
 
 class Limits(Section):
+    """The `[limits]` table of the settings."""
+
     payload_bytes: Annotated[Count, Field(le=48 * 2**20)] = 8 * 2**20
     ticks_per_message: Count = 100_000
     nesting: Annotated[Count, Field(le=200)] = 16

@@ -12,7 +12,7 @@ Values = Mapping[str, Sequence[Any]]
 
 
 def getter(paths: Sequence[str]) -> Getter:
-    """Gives the value at the first of the paths that is there, or None."""
+    """A function that gives a record's value at the first of the paths that it has, or None."""
     split = [path.split(".") for path in paths]
 
     def at_any_path(scope: Scope) -> Any:
@@ -50,20 +50,14 @@ def getter(paths: Sequence[str]) -> Getter:
 
 
 def matcher(tables: Sequence[Values]) -> Callable[[Scope], bool]:
-    """Tells whether a record has the values of any one table. Of an array, one item will do."""
+    """A test of whether a record has all the values of any table. Of an array, one item will do."""
     tests = [[(getter([path]), tuple(values)) for path, values in each.items()] for each in tables]
 
     def matches(scope: Scope) -> bool:
         for test in tests:
             for get, wanted in test:
                 value = get(scope)
-                if type(value) is list:
-                    for item in value:
-                        if item in wanted:
-                            break
-                    else:
-                        break
-                elif value not in wanted:
+                if not any(map(wanted.__contains__, value if type(value) is list else (value,))):
                     break
             else:
                 return True
@@ -73,7 +67,7 @@ def matcher(tables: Sequence[Values]) -> Callable[[Scope], bool]:
 
 
 def finder(paths: Sequence[str]) -> Callable[[Any], Sequence[Scope] | Iterator[Scope]]:
-    """Gives the records at the first of the paths that a message has. "" is the message itself."""
+    """A function that gives the records at the first path that a message has. "" is all of it."""
     split = [path.split(".") if path else [] for path in paths]
 
     def find(message: Any) -> Sequence[Scope] | Iterator[Scope]:

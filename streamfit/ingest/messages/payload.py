@@ -46,7 +46,7 @@ def read_json(payload: bytes, limits: Limits) -> Steps[Any]:
 
 
 def _long_array(text: str) -> Steps[list[Any] | None]:
-    """None for anything but a sound array. Reading it whole then gives the usual error."""
+    """Parse a JSON array in steps. For any other text give None, so that it is parsed whole."""
     yield
     items: list[Any] = []
     mark = _ARRAY_START.match(text)

@@ -1,4 +1,4 @@
-"""One tick as it is written in JSON, and its meaning."""
+"""A record, which is one tick as it is written in JSON, and the change that it stands for."""
 
 import re
 from datetime import date, datetime, time, tzinfo
@@ -30,14 +30,14 @@ _EXPECTED = {"symbol": "text", "date": "a date", "delete": 'true or "all"'}
 
 
 class Market(NamedTuple):
-    """How a symbol's ticks are read."""
+    """The settings by which one symbol's ticks are read."""
 
     scale: ScaleName
     days: TradingDays
 
 
 class Record(BaseModel):
-    """Numbers are still text here: see `read_json`."""
+    """The keys of a tick. Numbers are still text, so that their digits can be checked."""
 
     model_config = ConfigDict(strict=True, extra="ignore")
 
@@ -57,6 +57,7 @@ _validate = Record.__pydantic_validator__.validate_python
 
 
 def read_record(value: Any) -> Record:
+    """Check the types in a piece of parsed JSON, or raise `BadTick`."""
     try:
         record: Record = _validate(value)
     except ValidationError as invalid:
@@ -70,7 +71,7 @@ def read_record(value: Any) -> Record:
 
 
 class Reader:
-    """Gives records their meaning, within the limits."""
+    """Turns records into ticks, splits and deletions, and refuses what is beyond the limits."""
 
     def __init__(self, limits: Limits) -> None:
         self._digits = limits.digits
@@ -81,7 +82,7 @@ class Reader:
         """The latest day that was found not to lie in the future."""
 
     def plain_trade(self, when: str, price: str, days: TradingDays, zone: tzinfo) -> Tick | None:
-        """What `change` makes of the usual trade, but quicker; and None for any other."""
+        """A short cut for the usual trade. For any other it gives None: then ask `change`."""
         try:
             number = float(price)
             day, moment = read_when(when, zone)
@@ -105,7 +106,8 @@ class Reader:
     ) -> tuple[Change | None, float | None, float | None]:
         """The change, or None if it is passed over; then a bar's open and close as they were sent.
 
-        `length` is the seconds that a bar covers, if the feed says.
+        `length` is the seconds that a bar covers, if the feed says. A price counts for `auction`
+        µs after the market's close.
         """
         if record.delete == "all":
             return Deletion(None), None, None
@@ -151,7 +153,7 @@ class Reader:
         return number
 
     def _check_unusual(self, field: str, text: str) -> None:
-        """Of what `float` reads outside the usual range, only a true zero is a price."""
+        """Refuse a number outside the usual range, unless it was written as zero."""
         match = _NUMBER.fullmatch(text)
         if match is None:
             raise BadTick("number", f"{field} is not a finite number: {quoted(text)}")
@@ -164,7 +166,7 @@ class Reader:
 
 
 def _placed_trade(trade: Tick, days: TradingDays, zone: tzinfo, auction: int) -> Change | None:
-    """One with only a date is placed by that, and then counts as the day's first."""
+    """The trade under its trading day. One that has a date but no time counts as the first."""
     placed = days.place(trade, None, auction)
     if isinstance(placed, Tick) and placed.moment is None:
         return placed._replace(moment=from_datetime(datetime.combine(placed.day, time()), zone)[1])

@@ -25,7 +25,7 @@ _Tables = Annotated[tuple[Annotated[_Values, Field(min_length=1)], ...], OneOrMo
 
 
 class Layout(Section):
-    """One kind of record in a feed."""
+    """Where the fields are in one kind of a vendor's records. docs/feeds.md has each key."""
 
     records: Paths = ("",)
     when: _Values = Field(default_factory=dict)
@@ -68,5 +68,6 @@ Shape = Annotated[tuple[Layout, ...], OneOrMore]
 
 @cache
 def shipped() -> dict[str, tuple[Layout, ...]]:
+    """The shapes that come with streamfit, by name."""
     text = (files("streamfit.ingest.messages") / "shapes.toml").read_text(encoding="utf-8")
     return TypeAdapter(dict[str, Shape]).validate_python(tomllib.loads(text)["shapes"])

@@ -32,14 +32,14 @@ class Subscription(NamedTuple):
 
 
 class Decoded(NamedTuple):
-    """With no changes and no refusals, the message was passed over."""
+    """What one message holds. If it has no changes and no refusals, it was passed over."""
 
     changes: dict[str, list[Change]]
     refusals: list[BadTick]
     warnings: Sequence[str] = ()
-    """For the log. They are already spaced out, and quote the sender safely."""
+    """Lines for the log. They are already spaced out, and quote the sender safely."""
     outside: int = 0
-    """Ticks that were passed over, because they are no part of a trading day's bar."""
+    """How many ticks were passed over, because they are no part of a trading day's bar."""
 
 
 class _Symbol(NamedTuple):
@@ -51,7 +51,7 @@ class _Symbol(NamedTuple):
 
 
 class _Symbols(dict[str, _Symbol]):
-    """Those of one message, by the name that the feed uses."""
+    """One message's symbols, by the name that the feed uses. Each is made at its first use."""
 
     def __init__(self, make: Callable[[str], _Symbol], of_topic: str) -> None:
         self._make = make
@@ -63,6 +63,8 @@ class _Symbols(dict[str, _Symbol]):
 
 
 class SubscriptionDecoder:
+    """Reads one tick filter's messages: as our own ticks, or by the filter's shape."""
+
     def __init__(
         self, subscription: Subscription, limits: Limits, market_of: Callable[[str], Market]
     ) -> None:
@@ -77,6 +79,7 @@ class SubscriptionDecoder:
         self._reader = Reader(limits)
 
     def steps(self, payload: bytes, topic_symbol: str) -> Steps[Decoded]:
+        """Decode a message. A tick that names no symbol is of `topic_symbol`."""
         warnings, document = self._warnings, None
         read: Callable[[Any, _Symbols], bool] = self._read_own
         try:
@@ -156,30 +159,22 @@ class SubscriptionDecoder:
         if type(item) is dict and "price" in item and _NOT_OF_A_TRADE.isdisjoint(item):
             name, price = item.get("symbol", symbols.of_topic), item["price"]
             when = item["date"] if "date" in item else item.get("time", item.get("timestamp"))
-            if type(name) is type(price) is type(when) is str:
-                _, (_, days), changes = symbols[name]
-                trade = self._reader.plain_trade(when, price, days, days.zone)
-                if trade is not None:
-                    changes.append(trade)
-                    return True
+            if self._add_trade(symbols, name, when, price, None):
+                return True
         record = read_record(item)
         symbol = symbols[symbols.of_topic if record.symbol is None else record.symbol]
         return self._add(symbol, record, symbol.market.days.zone, None, AUCTION)
 
     def _read_shaped(self, item: tuple[LayoutReader, Scope], symbols: _Symbols) -> bool:
+        """As `_read_own`, for a vendor's record and the reader of its layout."""
         layout, scope = item
         if layout.left_out is not None and layout.left_out(scope):
             return False
         if layout.trades_only:
             name, price, when = layout.symbol(scope), layout.price(scope), layout.date(scope)
             name = symbols.of_topic if name is None else name
-            if type(name) is type(price) is type(when) is str:
-                _, (_, days), changes = symbols[name]
-                zone = days.zone if days.zone_chosen else layout.zone(name) or days.zone
-                trade = self._reader.plain_trade(when, price, days, zone)
-                if trade is not None:
-                    changes.append(trade)
-                    return True
+            if self._add_trade(symbols, name, when, price, layout):
+                return True
         record = read_record(layout.fields(scope))
         name = symbols.of_topic if record.symbol is None else record.symbol
         symbol, length = symbols[name], layout.length(scope)
@@ -195,6 +190,19 @@ class SubscriptionDecoder:
         if uncut is not None and layout.extended(name, uncut.micros):
             self._warnings.extended_hours(symbol.name)
         return True
+
+    def _add_trade(
+        self, symbols: _Symbols, name: Any, when: Any, price: Any, layout: LayoutReader | None
+    ) -> bool:
+        """The quick way for the usual trade. If it says False, read the record in full."""
+        if not type(name) is type(price) is type(when) is str:
+            return False
+        _, (_, days), changes = symbols[name]
+        vendors = None if layout is None or days.zone_chosen else layout.zone(name)
+        trade = self._reader.plain_trade(when, price, days, vendors or days.zone)
+        if trade is not None:
+            changes.append(trade)
+        return trade is not None
 
     def _add(
         self, symbol: _Symbol, record: Record, zone: tzinfo, length: float | None, auction: int
