@@ -21,7 +21,7 @@ from pathlib import Path
 from benchmarks.frame_cost import peak_megabytes
 from benchmarks.report import Row, agree, duration
 from streamfit.engine.days.trading_days import TradingDays
-from streamfit.ingest.files import ReadOptions, Rules, read_files
+from streamfit.ingest.files import ReadOptions, ReadSettings, read_files
 
 SYMBOLS = 500
 DAYS = 2500
@@ -69,7 +69,9 @@ def json_lines(rows: int) -> Iterator[str]:
 def cost_of_reading(path: str) -> tuple[float, float]:
     """Processor time, which other work on the machine disturbs less than the clock's."""
     before, start = peak_megabytes(), time.process_time()
-    reading = read_files([path], ReadOptions(), Rules(lambda _: "log", lambda _: TradingDays()))
+    reading = read_files(
+        [path], ReadOptions(), ReadSettings(lambda _: "log", lambda _: TradingDays())
+    )
     assert not reading.skipped
     return time.process_time() - start, peak_megabytes() - before
 

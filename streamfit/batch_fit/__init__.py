@@ -1,4 +1,4 @@
-"""`fit`: a data frame in, a frame of results out. What it needs is imported when it is called."""
+"""The library's `fit`, for data frames. It imports numpy and narwhals only when it is called."""
 
 import warnings
 from typing import TypeVar, cast

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import nullcontext
 from datetime import date
+from functools import partial
 from typing import Any
 
 import narwhals as nw
@@ -10,7 +11,7 @@ from narwhals.dependencies import is_pandas_dataframe
 from rich.console import Console
 from rich.progress import Progress
 
-from streamfit.batch_fit.results import Results, narwhals_frame, pandas_frame
+from streamfit.batch_fit.result_arrays import ResultArrays, narwhals_frame, pandas_frame
 from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.series import result_columns
 from streamfit.engine.series.ledger import MemoryLedger
@@ -18,9 +19,9 @@ from streamfit.engine.series.series import Series
 from streamfit.engine.spec import Spec
 from streamfit.engine.tick import Split, Tick
 from streamfit.errors import StreamfitError
-from streamfit.ingest.files import Rules
-from streamfit.ingest.frames.reader import FrameReader, SymbolRows
-from streamfit.ingest.frames.tables import pandas_tables, tables_of
+from streamfit.ingest.files import ReadSettings
+from streamfit.ingest.frames.reader import FrameReader, SymbolBars
+from streamfit.ingest.frames.tables import FrameTable, pandas_tables
 from streamfit.ingest.frames.wording import for_frames
 
 
@@ -28,24 +29,21 @@ def fit_frame(
     frame: Any, spec: Spec, days_of: Callable[[str], TradingDays], *, progress: bool
 ) -> tuple[Any, list[str]]:
     """The results, and the warnings about the frame."""
-    rules = Rules(lambda _: spec.scale, days_of)
+    settings = ReadSettings(lambda _: spec.scale, days_of)
+    if is_pandas_dataframe(frame):
+        tables, locate = pandas_tables(frame), lambda row: f"row {row} ({frame.index[row]})"
+        convert = partial(pandas_frame, index=frame.index)
+    else:
+        wrapped = _wrapped(frame)
+        tables, locate = [FrameTable(wrapped.columns, [*wrapped.iter_columns()])], "row {}".format
+        convert = partial(narwhals_frame, backend=wrapped.implementation)
     try:
-        if is_pandas_dataframe(frame):
-            reader = FrameReader(
-                pandas_tables(frame), rules, lambda row: f"row {row} ({frame.index[row]})"
-            )
-            results = _fit(reader, spec, len(frame), progress)
-            messages = reader.finish()
-            fitted = pandas_frame(results, frame.index)
-        else:
-            wrapped = _wrapped(frame)
-            reader = FrameReader(tables_of(wrapped), rules, "row {}".format)
-            results = _fit(reader, spec, len(wrapped), progress)
-            messages = reader.finish()
-            fitted = narwhals_frame(results, wrapped.implementation)
+        reader = FrameReader(tables, settings, locate)
+        results = _fit(reader, spec, len(frame), progress)
+        messages = reader.finish()
     except StreamfitError as error:
         raise ValueError(for_frames(str(error))) from None
-    return fitted, list(map(for_frames, messages))
+    return convert(results), list(map(for_frames, messages))
 
 
 def _wrapped(frame: Any) -> nw.DataFrame[Any]:
@@ -59,8 +57,8 @@ def _wrapped(frame: Any) -> nw.DataFrame[Any]:
     )
 
 
-def _fit(reader: FrameReader, spec: Spec, height: int, shown: bool) -> dict[object, Results]:
-    results = {ticker: Results(spec, height) for ticker in reader.tickers}
+def _fit(reader: FrameReader, spec: Spec, height: int, shown: bool) -> dict[object, ResultArrays]:
+    results = {ticker: ResultArrays(spec, height) for ticker in reader.tickers}
     bar = Progress(console=Console(stderr=True), redirect_stdout=False, redirect_stderr=False)
     task = bar.add_task("Fitting", total=height * len(results))
     with bar if shown else nullcontext():
@@ -71,7 +69,7 @@ def _fit(reader: FrameReader, spec: Spec, height: int, shown: bool) -> dict[obje
     return results
 
 
-def _replayed(spec: Spec, rows: SymbolRows) -> tuple[list[int], result_columns.Columns]:
+def _replayed(spec: Spec, rows: SymbolBars) -> tuple[list[int], result_columns.Columns]:
     """The rows that have prices, in order of time, and the result after each."""
     trail = sorted(rows.trail, key=lambda step: _time_of(step[1]))
     if len(trail) == len(rows.bars):

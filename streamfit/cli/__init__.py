@@ -19,6 +19,8 @@ _COMMANDS = (
 
 
 class _Commands(click.Group):
+    """Imports a subcommand when it is wanted, and shows a user's mistakes with no traceback."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -46,7 +48,7 @@ def main() -> None:
 
     Start with `streamfit demo`.
     """
-    # A legacy code page lacks most of the world's letters. A file must keep them, to be read back.
+    # Write files and pipes in UTF-8, since a legacy code page would lose letters of symbols.
     if isinstance(sys.stdout, io.TextIOWrapper):
         keeps = sys.stdout.isatty() or "PYTHONIOENCODING" in os.environ
         sys.stdout.reconfigure(encoding=None if keeps else "utf-8", errors="backslashreplace")

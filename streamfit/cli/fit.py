@@ -1,4 +1,4 @@
-"""`streamfit fit`"""
+"""`streamfit fit`: results for files of bars, with no broker."""
 
 import sys
 from pathlib import Path
@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from streamfit.cli.display.file_flaws import FileFlaws
+from streamfit.cli.display.parallel_fit import write_results
 from streamfit.cli.display.progress import progress
-from streamfit.cli.display.result_rows import write_results
 from streamfit.cli.flags.files import file_options, load_bars
 from streamfit.cli.flags.settings import FITTING, with_settings
 from streamfit.ingest.files import ReadOptions

@@ -16,7 +16,7 @@ _WIDTHS = (10, 6, 4, 10, 9, 10, 10, 8, 5, 8, 8)
 
 
 def printable(text: str) -> str:
-    """Someone else's text with nothing left in it that could drive a terminal."""
+    """Text from a file or a feed, with any control characters escaped for a terminal."""
     return text if text.isprintable() else repr(text)[1:-1]
 
 
@@ -42,12 +42,13 @@ def cells(result: Result) -> list[str]:
 
 
 def cures(results: Iterable[Result]) -> list[str]:
-    """Each of their flaws once, after its symbol, in plain words and with its cure."""
+    """A line for each distinct flaw in the results: the symbol, the cause and the cure."""
     flawed = (result for result in results if result.flaw)
     return [*dict.fromkeys(printable(f"{each.symbol}: {explain(each)}.") for each in flawed)]
 
 
 def table_line(row: Iterable[str], symbol_width: int = 8) -> str:
+    """One line of the table, from the cells under `HEADINGS`."""
     symbol, *figures, notes = row
     aligned = [figure.rjust(width) for figure, width in zip(figures, _WIDTHS, strict=True)]
     return " ".join([symbol.ljust(max(symbol_width, 6)), *aligned, f" {notes}"]).rstrip()

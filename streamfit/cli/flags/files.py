@@ -1,20 +1,16 @@
 """The FILE argument and its flags, for the commands that read bars from a file."""
 
 import functools
-import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import click
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
+from streamfit.cli.display.progress import share_done
 from streamfit.engine.bar import Bar
 from streamfit.engine.series.splits import WaitingSplit, with_waiting
-from streamfit.ingest.files import Reading, ReadOptions, Rules, read_files
+from streamfit.ingest.files import Reading, ReadOptions, ReadSettings, read_files
 from streamfit.ingest.files.formats.delimited import SEPARATORS
 from streamfit.ingest.files.options import REQUIRED, ROLES
 from streamfit.phrases import quoted
@@ -23,7 +19,6 @@ if TYPE_CHECKING:
     from streamfit.settings import Settings
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_QUIET_SECONDS = 0.5
 
 
 def _separator(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
@@ -131,14 +126,14 @@ def file_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def load(file: str | Sequence[str], reading: ReadOptions, settings: "Settings") -> Reading:
     """Read files or directories, and tell standard error what their owner should know."""
-    rules = Rules(
+    by_symbol = ReadSettings(
         lambda symbol: settings.for_symbol(symbol).scale,
         settings.trading_days,
         settings.limits.symbol_length,
         settings.limits.unpacked_bytes,
     )
-    with _progress_bar() as progress:
-        result = read_files([file] if isinstance(file, str) else file, reading, rules, progress)
+    with share_done("Reading") as show:
+        result = read_files([file] if isinstance(file, str) else file, reading, by_symbol, show)
     for line in _report(result, verbose=reading.verbose):
         click.echo(line, err=True)
     return result
@@ -147,7 +142,7 @@ def load(file: str | Sequence[str], reading: ReadOptions, settings: "Settings") 
 def load_bars(
     file: str | Sequence[str], reading: ReadOptions, settings: "Settings"
 ) -> dict[str, list[Bar]]:
-    """The bars as they are fitted: a split on a day with no bar lies on the next one."""
+    """Each symbol's bars, ready to fit: a split on a day with no bar is moved to the next bar."""
     result = load(file, reading, settings)
     return {
         symbol: with_waiting(bars, [WaitingSplit(*it) for it in result.splits.get(symbol, ())])
@@ -156,6 +151,7 @@ def load_bars(
 
 
 def _report(result: Reading, *, verbose: bool) -> Iterator[str]:
+    """The lines that tell a user about skipped rows, warnings and, if `verbose`, the guesses."""
     if verbose:
         shown = None
         for path, guesses in result.guesses.items():
@@ -175,31 +171,3 @@ def _report(result: Reading, *, verbose: bool) -> Iterator[str]:
         groups = [[row] for row in result.skipped] if verbose else result.skipped_by_kind()
         yield from (f"  {result.describe(rows)}" for rows in groups)
     yield from (f"Warning: {warning}" for warning in result.warnings)
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    bar = Progress(
-        TextColumn("Reading"),
-        BarColumn(),
-        TaskProgressColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-    )
-    task = bar.add_task("")
-    due = time.monotonic() + _QUIET_SECONDS
-
-    def show(done: int, total: int) -> None:
-        bar.update(task, completed=done, total=total)
-        if done < total and time.monotonic() > due:
-            bar.start()
-
-    try:
-        yield show
-    finally:
-        if bar.live.is_started:
-            bar.stop()

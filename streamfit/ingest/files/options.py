@@ -1,4 +1,4 @@
-"""What a user may say about a file, in place of the reader's guesses."""
+"""What the reader is told: the user's flags for a file, and the settings for its symbols."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ REQUIRED = ("date", "high", "low")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Whatever is left as `None` is guessed."""
+    """The flags of `fit` and `publish` that describe a file. Any left as `None` is guessed."""
 
     symbol: str | None = None
     """Picks one symbol from a file of several, and names the bars of any other file."""
@@ -33,11 +33,11 @@ class ReadOptions:
     sheet: str | None = None
 
 
-class Rules(NamedTuple):
-    """What the settings say about reading."""
+class ReadSettings(NamedTuple):
+    """The settings that bear on reading: each symbol's scale and trading days, and two limits."""
 
     scale_of: Callable[[str], ScaleName]
     days_of: Callable[[str], TradingDays]
-    """Gives a new one at each call."""
+    """Must return a new object at each call, since it remembers the symbol's last tick."""
     symbol_length: int = 64
     unpacked_bytes: int = 1 << 30

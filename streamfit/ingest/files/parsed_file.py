@@ -1,4 +1,4 @@
-"""One file, from its bytes to rows that can be folded into bars."""
+"""Parsing one file: from its bytes to columns of dates, symbols and numbers."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -6,7 +6,7 @@ from functools import partial
 from itertools import chain, islice, repeat
 from math import isnan
 
-from streamfit.ingest.files.bars.folder import Rows
+from streamfit.ingest.files.bars.builder import RowColumns
 from streamfit.ingest.files.bars.price_order import ORDER_SAMPLE, refuse_other_order
 from streamfit.ingest.files.bars.repeats import Repeats
 from streamfit.ingest.files.columns.cells import Cells, gather
@@ -29,7 +29,10 @@ _LONG_AND_WHOLE = re.compile(r"[0-9]{1,3}([.,][0-9]{3}){2,}")
 
 
 class ParsedFile:
-    """Finds the format, the columns and how they are written, or raises `StreamfitError`."""
+    """A file whose format, columns, date format and decimal mark have been worked out.
+
+    Making one raises `StreamfitError` if any of those is ambiguous.
+    """
 
     def __init__(
         self, path: str, options: ReadOptions, limit: int, advance: Callable[[float], None]
@@ -40,6 +43,7 @@ class ParsedFile:
         self.layout, self._cells = _gather(table, options, lambda: advance(table.share_read()))
         places, columns = self.layout.places, self._cells.columns
         self.unit = table.unit
+        """What the format calls a row in messages: a line, a row or a record."""
         self.uncut = table.broken + self._cells.misshapen
         """The rows that could not be cut into the table's cells."""
         self._stamps = columns[places["date"]]
@@ -50,7 +54,7 @@ class ParsedFile:
             prices, self.layout.neighbours, table.separator
         )
         self.grouped = any(map(_LONG_AND_WHOLE.fullmatch, prices[0][:SAMPLE_ROWS]))
-        """Whether prices are written as a spreadsheet leaves those whose point it has misread."""
+        """Whether prices look like 5.123.456, as when a spreadsheet has misread their points."""
         self.guesses = table.guesses | {
             "columns": self.layout.describe(),
             "date format": self._dates.style,
@@ -58,7 +62,7 @@ class ParsedFile:
         }
 
     def labels(self) -> list[str]:
-        """The symbols as the file states them, or blanks."""
+        """The symbol of each row, or of each set of prices, as written. Blank if none is stated."""
         if "symbol" in self.layout.places:
             return self._cells.columns[self.layout.places["symbol"]]
         return [block.symbol or "" for block in self.layout.blocks]
@@ -71,8 +75,11 @@ class ParsedFile:
             self._dates.is_instant(stamps[at], clocks[at] if clocks else "") for at in sample
         )
 
-    def blocks(self, names: dict[str, str | None]) -> Iterator[Rows]:
-        """`names` gives the symbol for each label. This can be gone through once."""
+    def blocks(self, names: dict[str, str | None]) -> Iterator[RowColumns]:
+        """The rows of each set of prices. A file has one set, or one a symbol side by side.
+
+        `names` maps each of `labels()` to its symbol. Call this only once: it frees the text.
+        """
         layout, cells = self.layout, self._cells
         used = layout.used()
         split = {role: at for role, at in layout.places.items() if role == "split"}
@@ -102,7 +109,7 @@ class ParsedFile:
                     if isnan(pair[0]) and isnan(pair[1]) and row not in junk:
                         symbols[row] = None
             keys = partial(self._keys, symbols)
-            rows = Rows(
+            rows = RowColumns(
                 cells.lines,
                 symbols,
                 self._stamps,
@@ -118,11 +125,12 @@ class ParsedFile:
             yield rows
 
     def _keys(self, symbols: list[str | None]) -> Iterator[tuple[str | None, str, str]]:
+        """Each row's symbol, date and time. Rows with equal keys repeat one another."""
         stamps, clocks = map(str.strip, self._stamps), map(str.strip, self._clocks or repeat(""))
         return zip(symbols, stamps, clocks, strict=False)
 
     def _whole_rows(self, positions: list[int]) -> dict[int, list[str]]:
-        """Read the table again, since keeping every cell would cost more than this rare need."""
+        """All cells of some rows. The file is parsed again, as unused cells were not kept."""
         wanted = {self._cells.lines[at]: at for at in positions}
         return {wanted[line]: cells for line, cells in self._open().rows if line in wanted}
 
@@ -139,6 +147,7 @@ def _open_table(path: str, data: bytes, options: ReadOptions, limit: int) -> Tab
 
 
 def _gather(table: Table, options: ReadOptions, pulse: Callable[[], None]) -> tuple[Layout, Cells]:
+    """Find the layout from the first rows, then collect the columns that it uses."""
     head = list(islice((row for row in table.rows if not is_blank(row[1])), SAMPLE_ROWS))
     if not head:
         raise NoRows

@@ -18,7 +18,7 @@ _NOT_DATA = re.compile(r"[.]|~[$]|__MACOSX$|_SUCCESS$|(readme|licen[cs]e)(\.|$)"
 
 
 def list_files(paths: Sequence[str]) -> tuple[list[str], list[str]]:
-    """The files to read, in order and each once; and those in directories that are left out."""
+    """The files to read, in order and each once; then those left out for an unknown extension."""
     files: dict[str, None] = {}
     left_out: list[str] = []
     for path in paths:
@@ -38,15 +38,15 @@ def list_files(paths: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 def symbol_from_name(path: str) -> str:
-    """Only known extensions are dropped, so that `BRK.B.csv` keeps its class of share.
+    """The symbol of a file that states none: its name, or a directory's such as `symbol=IBM`.
 
-    A partitioned data set keeps the symbol in a directory's name, as in `symbol=IBM/0.parquet`.
+    Only known extensions are dropped, so that `BRK.B.csv` keeps its class of share.
     """
     return "stdin" if path == "-" else partition_value(path, "symbol") or _stem(path)
 
 
 def partition_value(path: str, role: str) -> str | None:
-    """The value in a directory's name such as `date=2025-03-03`. The plainest key wins."""
+    """The date or symbol (`role`) in the name of a directory such as `date=2025-03-03`."""
     found = []
     for directory in reversed(Path(path).parent.parts):
         key, _, value = directory.partition("=")
@@ -58,9 +58,9 @@ def partition_value(path: str, role: str) -> str | None:
 
 
 def namesakes(paths: Sequence[str]) -> tuple[str, str] | None:
-    """Two files that give one symbol only by their names, in directories that may be symbols.
+    """Two files of one name that may be different symbols, as `IBM/bars.csv` and `GE/bars.csv` are.
 
-    Directories that differ only in their digits are periods, as `2024` and `2025` are.
+    Directories that differ only in their digits, as `2024` and `2025` do, are taken for periods.
     """
     firsts: dict[str, str] = {}
     for path in paths:

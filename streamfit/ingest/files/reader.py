@@ -1,4 +1,4 @@
-"""The steps from paths to bars, in order."""
+"""Reading files and directories as one table of bars: the steps, in order."""
 
 import gc
 from collections.abc import Callable, Iterator, Sequence
@@ -7,18 +7,17 @@ from contextlib import contextmanager
 from streamfit.engine.bar import Bar
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files.bars import plausibility
-from streamfit.ingest.files.bars.folder import Folder
-from streamfit.ingest.files.bars.patterns import Patterns, tenfold_jumps
+from streamfit.ingest.files.bars.builder import BarBuilder
+from streamfit.ingest.files.bars.symptoms import Symptoms, tenfold_jumps
 from streamfit.ingest.files.columns.cells import NoMatch
 from streamfit.ingest.files.formats.encoding import CODE_PAGES
-from streamfit.ingest.files.options import ReadOptions, Rules
+from streamfit.ingest.files.options import ReadOptions, ReadSettings
 from streamfit.ingest.files.parsed_file import ParsedFile
 from streamfit.ingest.files.paths import list_files, namesakes, symbol_from_name
-from streamfit.ingest.files.report import NoRows, Reading, Tally
+from streamfit.ingest.files.report import NoRows, Reading, Tally, first_of
 from streamfit.ingest.files.values.symbols import Naming
 from streamfit.phrases import quoted
 
-_STEPS = 1000
 _GATHERING = 0.3
 """Roughly the share of a file's time that passes before its first bar is made."""
 _KEEP_APART = "keep each symbol's files in a directory named as in symbol=IBM"
@@ -27,22 +26,21 @@ _KEEP_APART = "keep each symbol's files in a directory named as in symbol=IBM"
 def read_files(
     paths: Sequence[str],
     options: ReadOptions,
-    rules: Rules,
-    progress: Callable[[int, int], None] | None = None,
+    settings: ReadSettings,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> Reading:
     """Read files and directories, or standard input for `-`, as one table in linear time.
 
-    `progress` is told the steps done and the steps in all. Raises `StreamfitError` if a file is
-    ambiguous or mostly wrong.
+    `progress` is told the share done. Raises `StreamfitError` if a file is ambiguous or mostly
+    wrong.
     """
     files, left_out = list_files(paths)
-    reader = _Reader(files, options, rules)
+    reader = _Reader(files, options, settings)
     with _collector_paused():
         for number, path in enumerate(files):
 
             def advance(share: float, done: int = number) -> None:
-                if progress:
-                    progress(int((done + share) / len(files) * _STEPS), _STEPS)
+                progress((done + share) / len(files))
 
             with _blaming([path]):
                 reader.add(path, advance)
@@ -50,20 +48,22 @@ def read_files(
         with _blaming(files if len(files) == 1 else paths):
             reading = reader.finish()
     if left_out:
-        reading.warnings.append(f"{_some(left_out)} went unread, having no known extension")
+        reading.warnings.append(f"{first_of(left_out)} went unread, having no known extension")
     return reading
 
 
 class _Reader:
-    def __init__(self, files: list[str], options: ReadOptions, rules: Rules) -> None:
+    """Gathers the bars of several files. Each file is checked alone, and then all together."""
+
+    def __init__(self, files: list[str], options: ReadOptions, settings: ReadSettings) -> None:
         self._several = len(files) > 1
         self._options = options
-        self._limit = rules.unpacked_bytes
+        self._limit = settings.unpacked_bytes
         self._naming = Naming(
-            options.symbol, list(map(symbol_from_name, files)), rules.symbol_length
+            options.symbol, list(map(symbol_from_name, files)), settings.symbol_length
         )
         declined = {role for role, name in options.columns.items() if name is None}
-        self._folder = Folder(rules, revisions=bool(declined & {"symbol", "time"}))
+        self._builder = BarBuilder(settings, revisions=bool(declined & {"symbol", "time"}))
         self._reading = Reading()
         self._empty: dict[str, StreamfitError] = {}
         self._instants: set[str | None] = set()
@@ -74,6 +74,7 @@ class _Reader:
         """By path, the symbol that was given to each file that states none."""
 
     def add(self, path: str, advance: Callable[[float], None]) -> None:
+        """Read one file. `advance` is told the share of it that is done."""
         options = self._options
         try:
             file = ParsedFile(path, options, self._limit, lambda done: advance(_GATHERING * done))
@@ -94,7 +95,7 @@ class _Reader:
             def pulse(row: int, done: int = number, size: int = len(rows.lines)) -> None:
                 advance(_GATHERING + (1 - _GATHERING) * (done + row / size) / blocks)
 
-            self._folder.add(rows, tally, pulse)
+            self._builder.add(rows, tally, pulse)
         if any(names.values()) or not file.labels():
             for row in file.uncut:
                 tally.skip(*row[:3])
@@ -106,18 +107,19 @@ class _Reader:
         self._reading.guesses[path] = file.guesses
 
     def finish(self) -> Reading:
-        reading, patterns = self._reading, Patterns()
+        """Check all the files together, and return their bars with the warnings."""
+        reading, symptoms = self._reading, Symptoms()
         self._naming.refuse_if_not_found()
         if not reading.rows:
             raise next(iter(self._empty.values()), NoRows())
         plausibility.refuse_if_mostly_wrong(reading)
         plausibility.refuse_if_foreign_prices(reading, headed=self._headed)
         plausibility.refuse_if_several_symbols(reading, self._cure_for_merged_files(reading))
-        for symbol, history in self._folder.histories.items():
+        for symbol, history in self._builder.histories.items():
             bars, splits = history.finish()
             if symbol in self._grouped:
                 _refuse_if_points_are_lost(bars)
-            patterns.look_at(symbol, bars, history.days, instants=symbol in self._instants)
+            symptoms.look_at(symbol, bars, history.days, instants=symbol in self._instants)
             if bars:
                 reading.bars[symbol] = bars
             if splits:
@@ -127,11 +129,12 @@ class _Reader:
                 "every usable row lies outside the trading days and hours; "
                 "check --calendar and --timezone"
             )
-        reading.warnings = plausibility.warnings_about(reading) + patterns.warnings()
+        reading.warnings = plausibility.warnings_about(reading) + symptoms.warnings()
         reading.warnings += self._other_warnings()
         return reading
 
     def _judge(self, file: ParsedFile, tally: Tally) -> None:
+        """Refuse a file that is mostly wrong or, with `--strict`, has any unusable row."""
         # Among several files, a few rows are judged with all the others.
         if not self._several or tally.rows >= plausibility.FEW:
             plausibility.refuse_if_mostly_wrong(tally)
@@ -145,7 +148,7 @@ class _Reader:
             )
 
     def _cure_for_merged_files(self, tally: Tally) -> str | None:
-        """No column tells apart the files that were given one symbol."""
+        """What to advise if days clash because files that state no symbol were given the same."""
         firsts: dict[str, str] = {}
         for path, symbol in self._nameless.items() if tally.oddities["unrelated"] else ():
             first = firsts.setdefault(symbol, path)
@@ -187,9 +190,9 @@ class _Reader:
             )
         read = self._reading.bars.keys() | self._reading.splits.keys()
         if lost := [quoted(name) for name in self._naming.used if name not in read]:
-            yield f"there are no usable rows for {_some(lost)}"
+            yield f"there are no usable rows for {first_of(lost)}"
         if empty := [path for path, error in self._empty.items() if isinstance(error, NoRows)]:
-            yield f"there are no rows of data in {_some(empty)}"
+            yield f"there are no rows of data in {first_of(empty)}"
 
 
 def _refuse_if_points_are_lost(bars: list[Bar]) -> None:
@@ -202,14 +205,10 @@ def _refuse_if_points_are_lost(bars: list[Bar]) -> None:
         )
 
 
-def _some(names: Sequence[str]) -> str:
-    return names[0] + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
-
-
 @contextmanager
 def _blaming(paths: Sequence[str]) -> Iterator[None]:
     """Start an error with the paths that it is about."""
-    where = _some(["standard input" if path == "-" else path for path in paths])
+    where = first_of(["standard input" if path == "-" else path for path in paths])
     try:
         yield
     except StreamfitError as error:
@@ -222,7 +221,7 @@ def _blaming(paths: Sequence[str]) -> Iterator[None]:
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Bars form no cycles, and searching millions of them for some is not linear."""
+    """Pause the garbage collector: it would search millions of bars again and again, in vain."""
     running = gc.isenabled()
     gc.disable()
     try:

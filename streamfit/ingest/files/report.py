@@ -1,15 +1,27 @@
-"""What came of reading files."""
+"""The outcome of reading: the bars, and an account of the rows that were skipped or odd."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 from streamfit.engine.bar import Bar
 from streamfit.engine.tick import Split
 from streamfit.errors import StreamfitError
+from streamfit.phrases import quoted
 
 _LINES_SHOWN = 5
+
+
+def listed(names: Iterable[str], most: int) -> str:
+    """The first `most` of a user's names, each in quotes."""
+    return ", ".join(map(quoted, islice(names, most)))
+
+
+def first_of(names: Sequence[str]) -> str:
+    """The first name and a count of the others, as in "a.csv and 2 more"."""
+    return names[0] + (f" and {len(names) - 1:,} more" if names[1:] else "")
 
 
 class NoRows(StreamfitError):
@@ -20,7 +32,7 @@ class NoRows(StreamfitError):
 
 
 class Skipped(NamedTuple):
-    """An unusable row. `kind` is a fixed word, as in `BadTick`."""
+    """An unusable row. `kind` is a fixed word, such as "date", by which like rows are grouped."""
 
     line: int
     kind: str
@@ -31,7 +43,7 @@ class Skipped(NamedTuple):
 
 @dataclass
 class Tally:
-    """An account of the rows of one table or of several."""
+    """The counts of rows that were read, skipped or odd, in one table or several."""
 
     rows: int = 0
     """Rows of data, the skipped ones included. A row of a wide table counts once a symbol."""
@@ -50,6 +62,7 @@ class Tally:
         self.skipped.append(Skipped(line, kind, reason, self.locate(line)))
 
     def note(self, kind: str, line: int) -> None:
+        """Count a row that was accepted in spite of an oddity."""
         self.oddities[kind] += 1
         if kind not in self.firsts:
             self.firsts[kind] = self.locate(line)
@@ -63,7 +76,7 @@ class Tally:
         self.hints = other.hints | self.hints
 
     def extent(self, kind: str) -> str:
-        """Say where an oddity was found."""
+        """Where an oddity was found, as in "5 of 304 rows (first in line 238)"."""
         if self.oddities[kind] == 1:
             return self.firsts[kind]
         return f"{self.oddities[kind]:,} of {self.rows:,} rows (first in {self.firsts[kind]})"
@@ -83,13 +96,10 @@ class Tally:
             return text
         shown = others[:_LINES_SHOWN]
         unit = first.place.rpartition(" ")[0]
+        places = "; ".join(row.place for row in shown)
         if all(row.place == f"{unit} {row.line}" for row in shown):
-            plural = "s" if len(others) > 1 else ""
-            places = (
-                f"{unit.rpartition(' ')[2]}{plural} {', '.join(str(row.line) for row in shown)}"
-            )
-        else:
-            places = "; ".join(row.place for row in shown)
+            lines = ", ".join(str(row.line) for row in shown)
+            places = f"{unit.rpartition(' ')[2]}{'s' if others[1:] else ''} {lines}"
         more = ", ..." if len(others) > _LINES_SHOWN else ""
         return f"{text} ({len(others):,} more like it: {places}{more})"
 
@@ -101,7 +111,7 @@ class Reading(Tally):
     bars: dict[str, list[Bar]] = field(default_factory=dict)
     """Symbols in order of first appearance; for each, one bar a day, oldest first."""
     splits: dict[str, list[Split]] = field(default_factory=dict)
-    """Those declared for a day that has no bar, oldest first."""
+    """By symbol, the splits declared for days that have no bar, oldest first."""
     warnings: list[str] = field(default_factory=list)
     guesses: dict[str, dict[str, str]] = field(default_factory=dict)
-    """By file."""
+    """By file, what was worked out about it, such as its encoding and columns."""

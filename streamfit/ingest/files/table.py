@@ -14,11 +14,12 @@ SAMPLE_ROWS = 200
 
 @dataclass
 class Table:
-    """Rows can be gone through once."""
+    """A file's rows of text, each with its line number. They can be gone through only once."""
 
     rows: Iterator[Row]
     share_read: Callable[[], float]
     guesses: dict[str, str]
+    """What was worked out about the file, such as its encoding, for `--verbose`."""
     unit: str = "line"
     separator: str | None = None
     broken: list[Skipped] = field(default_factory=list)

@@ -1,1 +1,1 @@
-"""Data frames to bars, by the rules and the code that read files."""
+"""Reading bars from data frames, with the same rules and most of the same code as for files."""

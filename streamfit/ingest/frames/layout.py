@@ -1,4 +1,4 @@
-"""Which column of a frame holds what. The plainest names come first, then the files' rules."""
+"""Finding which column of a frame holds what: by plain names such as `High`, else as in a file."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -13,7 +13,7 @@ from streamfit.ingest.files.columns.roles import read_heading
 from streamfit.ingest.files.options import PRICES
 from streamfit.ingest.files.values.date_formats import looks_like_date, read_clock
 from streamfit.ingest.frames.tables import FrameTable
-from streamfit.ingest.frames.values import cells, texts
+from streamfit.ingest.frames.typed_cells import cells, texts
 
 _SAMPLE = 50
 _NAMES = {
@@ -24,26 +24,19 @@ _NAMES = {
 
 
 def frame_layout(table: FrameTable) -> Layout:
-    """Raises `StreamfitError` if the columns are missing or ambiguous."""
+    """The frame's layout. Raises `StreamfitError` if columns are missing or ambiguous."""
     named = plainly_named(table)
     if not {"high", "low"} <= named.keys() and not is_header(table.names):
         headings = table.names[table.levels :]
         raise StreamfitError(f"the frame needs High and Low columns, but has {headings}")
     sample = [_sample(table, at) for at in range(len(table.names))]
-    unnamed = [at for at in range(table.levels) if not table.names[at]]
-    if "date" not in named:
-        dated = [at for at in range(table.levels) if table.columns[at].dtype == nw.Datetime]
-        if dated:
-            named["date"] = dated[0]
-        elif "time" in named and any(map(looks_like_date, sample[named["time"]])):
-            named["date"] = named.pop("time")
-        elif table.levels == 1 and any(map(looks_like_date, sample[0])):
-            named["date"] = 0
-    if "symbol" not in named and table.levels > 1:
-        # The keys of `pd.concat` make a level with no name.
-        keys = [at for at in unnamed if at != named.get("date") and _is_text(table, at)]
-        if keys:
-            named["symbol"] = keys[0]
+    if "date" not in named and (at := _unheaded_dates(table, named, sample)) is not None:
+        named = {role: place for role, place in named.items() if (role, place) != ("time", at)}
+        named["date"] = at
+    # The keys of `pd.concat` make a level with no name.
+    keys = (at for at in range(table.levels) if not table.names[at] and at != named.get("date"))
+    if table.levels > 1 and (texts_at := [at for at in keys if _is_text(table, at)]):
+        named.setdefault("symbol", texts_at[0])
     chosen: dict[str, str | None] = {role: str(at + 1) for role, at in named.items()}
     if "time" in named and not any(":" in it and read_clock(it) for it in sample[named["time"]]):
         del chosen["time"]
@@ -61,7 +54,17 @@ def frame_layout(table: FrameTable) -> Layout:
     return replace(layout, places={it: at for it, at in layout.places.items() if it not in idle})
 
 
+def _unheaded_dates(
+    table: FrameTable, named: dict[str, int], sample: list[list[str]]
+) -> int | None:
+    """Where the dates are in a frame with no Date column: in its index, or under Time."""
+    typed = [at for at in range(table.levels) if table.columns[at].dtype == nw.Datetime]
+    others = ([named["time"]] if "time" in named else []) + ([0] if table.levels == 1 else [])
+    return next(iter(typed or [at for at in others if any(map(looks_like_date, sample[at]))]), None)
+
+
 def plainly_named(table: FrameTable) -> dict[str, int]:
+    """By role, the column that is headed by just that word, in any case."""
     headings = [name.strip().lower() for name in table.names]
     found = {}
     for role, names in _NAMES.items():
@@ -74,7 +77,10 @@ def plainly_named(table: FrameTable) -> dict[str, int]:
 
 
 def _is_idle(table: FrameTable, layout: Layout, role: str) -> bool:
-    """Frames gather columns of their owners' own. `code` is a symbol if it parts a date's rows."""
+    """Whether a column guessed to be the symbol or time is only the user's own, and to be ignored.
+
+    A vague heading such as `code` counts only if the column tells apart rows of the same date.
+    """
     if role not in layout.places:
         return False
     at, dates = layout.places[role], table.columns[layout.places["date"]]

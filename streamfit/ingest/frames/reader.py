@@ -1,4 +1,4 @@
-"""A frame's rows to each symbol's bars. Only one symbol's are held at a time."""
+"""Reading a frame's rows as bars, one symbol at a time so that memory stays small."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -12,15 +12,15 @@ from numpy.typing import NDArray
 from streamfit.engine.bar import Bar
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files.bars import plausibility
-from streamfit.ingest.files.bars.folder import Folder, Rows, Trail
-from streamfit.ingest.files.bars.patterns import Patterns
+from streamfit.ingest.files.bars.builder import BarBuilder, RowColumns, Trail, is_split
 from streamfit.ingest.files.bars.repeats import Repeats
+from streamfit.ingest.files.bars.symptoms import Symptoms
 from streamfit.ingest.files.columns.layout import Layout
 from streamfit.ingest.files.columns.prices import Block
-from streamfit.ingest.files.options import Rules
+from streamfit.ingest.files.options import ReadSettings
 from streamfit.ingest.files.report import Tally
 from streamfit.ingest.files.values.date_column import padded_clocks
-from streamfit.ingest.frames import values
+from streamfit.ingest.frames import typed_cells
 from streamfit.ingest.frames.layout import frame_layout, plainly_named
 from streamfit.ingest.frames.tables import Column, FrameTable
 from streamfit.phrases import quoted
@@ -29,33 +29,39 @@ Positions = NDArray[np.intp]
 
 _CHUNK = 1 << 16
 _KEY = "frame"
-"""A frame's symbol may be any value, or none, so each has a folder to itself under this name."""
+"""The name under which each symbol is built, since a frame's own may be any value, or none."""
 
 
-class SymbolRows(NamedTuple):
+class SymbolBars(NamedTuple):
+    """One symbol's bars, and the frame's rows that they came from."""
+
     ticker: object
     """Which set of prices they are from, in a frame that has several side by side."""
     symbol: str | None
     trail: Trail
-    """By position in the frame."""
+    """The tick or split of each row that was used, with its position in the frame."""
     bars: list[Bar]
     size: int
     """The number of rows, used or not."""
 
 
 class FrameReader:
-    """Raises `StreamfitError` if the frame is ambiguous or mostly wrong."""
+    """Yields each symbol's bars from `symbols`, and then the warnings from `finish`.
+
+    Any step raises `StreamfitError` if the frame is ambiguous or mostly wrong. `locate` puts a
+    row's position in words.
+    """
 
     def __init__(
-        self, tables: list[FrameTable], rules: Rules, locate: Callable[[int], str]
+        self, tables: list[FrameTable], settings: ReadSettings, locate: Callable[[int], str]
     ) -> None:
-        self._rules = rules
+        self._settings = settings
         self._tally = Tally(locate=locate)
-        self._patterns = Patterns()
+        self._symptoms = Symptoms()
         self._notes: dict[str, None] = {}
         # The tickers of a download share their headings and their dates.
         layouts: dict[tuple[str, ...], Layout] = {}
-        self._dates: dict[int, values.FrameDates] = {}
+        self._dates: dict[int, typed_cells.FrameDates] = {}
         self._blocks: dict[object, tuple[FrameTable, Layout, Block]] = {}
         for table in tables:
             names = tuple(table.names)
@@ -68,7 +74,7 @@ class FrameReader:
         self.tickers = list(self._blocks)
         """One for each set of prices. It is None if the headings name no ticker."""
 
-    def symbols(self) -> Iterator[SymbolRows]:
+    def symbols(self) -> Iterator[SymbolBars]:
         for ticker, (table, layout, block) in self._blocks.items():
             places = layout.places | block.places
             for role in self._foreign_prices(table, block):
@@ -80,7 +86,7 @@ class FrameReader:
             for label, positions in groups.items():
                 symbol = None if label is None else str(label)
                 trail, bars = self._read(table, places, positions, symbol)
-                yield SymbolRows(ticker, symbol, trail, bars, len(positions))
+                yield SymbolBars(ticker, symbol, trail, bars, len(positions))
 
     def finish(self) -> list[str]:
         """Judge the frame whole, and return the warnings."""
@@ -94,7 +100,7 @@ class FrameReader:
             ]
             if 2 * len(tally.skipped) > tally.rows:
                 raise StreamfitError(skipped[0])
-        found = plausibility.warnings_about(tally) + self._patterns.warnings()
+        found = plausibility.warnings_about(tally) + self._symptoms.warnings()
         return [*skipped, *self._notes, *found]
 
     def _read(
@@ -106,48 +112,48 @@ class FrameReader:
         numbers = {}
         junk: dict[int, str] = {}
         for role in places.keys() - {"date", "time", "symbol"}:
-            numbers[role], odd = values.numbers(column(role))
+            numbers[role], odd = typed_cells.numbers(column(role))
             if role == "split":
                 odd = {row: cell for row, cell in odd.items() if cell != "False"}
             junk |= {row: f"{role} {quoted(cell)} is not a number" for row, cell in odd.items()}
-        # A frame has a row for every day on which any of its symbols traded.
+        # A row with no prices is no fault: a frame has one for each day that any symbol traded.
         prices = zip(
             numbers["high"], numbers["low"], numbers.get("split") or repeat(0), strict=False
         )
         symbols = [
-            None
-            if isnan(high) and isnan(low) and row not in junk and not _is_split(split)
-            else _KEY
+            None if isnan(high) and isnan(low) and row not in junk and not is_split(split) else _KEY
             for row, (high, low, split) in enumerate(prices)
         ]
-        stamps = values.cells(column("date"))
-        clocks = padded_clocks(values.texts(column("time"))) if "time" in places else []
+        stamps = typed_cells.cells(column("date"))
+        clocks = padded_clocks(typed_cells.texts(column("time"))) if "time" in places else []
         whole = table.columns[places["date"]]
-        dates = self._dates.setdefault(id(whole), values.FrameDates(whole))
+        dates = self._dates.setdefault(id(whole), typed_cells.FrameDates(whole))
         keys = partial(zip, symbols, stamps, clocks or repeat(""))
         fetch = partial(_whole_rows, table, positions)
         repeats = Repeats(table.names, places.values(), keys, fetch)
-        rows = Rows(
+        rows = RowColumns(
             positions.tolist(), symbols, stamps, clocks, dates, numbers, junk, False, repeats
         )
 
-        folder, tally = Folder(self._rules), Tally(locate=self._tally.locate)
+        builder, tally = BarBuilder(self._settings), Tally(locate=self._tally.locate)
         trail: Trail = []
-        folder.add(rows, tally, trail=trail)
+        builder.add(rows, tally, trail=trail)
         plausibility.refuse_if_several_symbols(tally)
         self._tally.include(tally)
-        if _KEY not in folder.histories:
+        if (history := builder.histories.get(_KEY)) is None:
             return trail, []
-        history = folder.histories[_KEY]
         bars, _ = history.finish()
         instants = not clocks and dates.is_instant(next(filter(None, stamps), None))
-        self._patterns.look_at(symbol, bars, history.days, instants=instants)
+        self._symptoms.look_at(symbol, bars, history.days, instants=instants)
         return trail, bars
 
     def _foreign_prices(self, table: FrameTable, block: Block) -> list[str]:
-        """Rounding puts an open or a close just outside a few ranges. This is for worse."""
+        """Which of open and close to ignore, as they often lie well outside the range.
+
+        A column that is plainly headed `Open` or `Close` is refused instead.
+        """
         prices = {
-            role: np.asarray(values.numbers(table.columns[at])[0], float)
+            role: np.asarray(typed_cells.numbers(table.columns[at])[0], float)
             for role, at in block.places.items()
         }
         high, low = prices.pop("high"), prices.pop("low")
@@ -171,16 +177,12 @@ class FrameReader:
         return foreign
 
 
-def _is_split(ratio: float) -> bool:
-    return not isnan(ratio) and ratio not in (0, 1)
-
-
 def _grouped(column: Column) -> dict[Any, Positions]:
     """Each value's positions, in order of first appearance."""
     codes: dict[Any, int] = {}
     coded = np.empty(len(column), np.int32)
     for start in range(0, len(column), _CHUNK):
-        chunk = values.cells(column[start : start + _CHUNK])
+        chunk = typed_cells.cells(column[start : start + _CHUNK])
         coded[start : start + _CHUNK] = [codes.setdefault(cell, len(codes)) for cell in chunk]
     ends = np.bincount(coded).cumsum()
     return dict(zip(codes, np.split(coded.argsort(kind="stable"), ends[:-1]), strict=False))
@@ -189,14 +191,14 @@ def _grouped(column: Column) -> dict[Any, Positions]:
 def _whole_rows(
     table: FrameTable, positions: Positions, rows: list[int]
 ) -> dict[int, Sequence[str]]:
-    columns = [values.texts(column[positions[rows]]) for column in table.columns]
+    columns = [typed_cells.texts(column[positions[rows]]) for column in table.columns]
     return dict(zip(rows, zip(*columns, strict=True), strict=True))
 
 
 def _refuse_if_twins_differ(table: FrameTable, layout: Layout) -> None:
     for twin, role in layout.twins.items():
         used = layout.places[role]
-        pairs = zip(*(values.texts(table.columns[at]) for at in (used, twin)), strict=True)
+        pairs = zip(*(typed_cells.texts(table.columns[at]) for at in (used, twin)), strict=True)
         if any(theirs not in ("", ours) for ours, theirs in pairs):
             raise StreamfitError(
                 f"{quoted(table.names[used])} and {quoted(table.names[twin])} could both be the "

@@ -1,4 +1,4 @@
-"""A frame of any library as tables of headed columns."""
+"""A pandas, polars or pyarrow frame in one form: lists of headings and columns."""
 
 from typing import Any, NamedTuple
 
@@ -19,12 +19,8 @@ class FrameTable(NamedTuple):
     """Its label in the frame's columns, if those have two levels."""
 
 
-def tables_of(frame: nw.DataFrame[Any]) -> list[FrameTable]:
-    return [FrameTable(frame.columns, list(frame.iter_columns()))]
-
-
 def pandas_tables(frame: Any) -> list[FrameTable]:
-    """narwhals knows neither an index, nor headings that repeat or have two levels."""
+    """A table for each ticker. narwhals alone would lose the index and headings of two levels."""
     import pandas as pd
 
     def column(values: Any) -> Column:
@@ -56,7 +52,7 @@ def pandas_tables(frame: Any) -> list[FrameTable]:
 
 
 def _level_of_fields(headings: list[tuple[object, ...]]) -> int:
-    """LOW is a ticker too, so seek both names."""
+    """Which of two levels has the prices' names. It must have both, since LOW is a ticker too."""
     levels = [list(dict.fromkeys(map(str, level))) for level in zip(*headings, strict=True)]
     exact = [{"high", "low"} <= {name.strip().lower() for name in names} for names in levels]
     fields = exact if any(exact) else list(map(is_header, levels))

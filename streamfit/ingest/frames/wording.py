@@ -1,4 +1,4 @@
-"""The file reader's messages name flags. A frame's owner has arguments, and the frame itself."""
+"""Rewording the file reader's messages for frames, which have arguments in place of flags."""
 
 import re
 

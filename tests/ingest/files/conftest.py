@@ -8,7 +8,7 @@ from streamfit.cli.flags.files import file_options, load_bars
 from streamfit.cli.flags.settings import FITTING, with_settings
 from streamfit.engine.days.trading_days import TradingDays
 from streamfit.errors import StreamfitError
-from streamfit.ingest.files import ReadOptions, Rules, read_files
+from streamfit.ingest.files import ReadOptions, ReadSettings, read_files
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def read(tmp_path):
     def read(content, name="ABC.csv", scale="log", zone=None, days=(), limit=1 << 30, **options):
         path = tmp_path / name
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        rules = Rules(
+        rules = ReadSettings(
             lambda _: scale, lambda _: TradingDays(zone and str(zone), **dict(days)), 64, limit
         )
         return read_files([str(path)], ReadOptions(**options), rules)

@@ -1,1 +1,1 @@
-"""Rows to daily bars, and whether those can be believed."""
+"""Making daily bars of a table's rows, and checking that they are plausible."""

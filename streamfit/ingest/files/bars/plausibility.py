@@ -1,4 +1,4 @@
-"""Judging a table whole. Rows that each pass their checks can still be misread together."""
+"""Refusals and warnings about a whole table, whose rows may each pass and still be misread."""
 
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files.report import Tally
@@ -32,6 +32,7 @@ _WARNINGS = {
 
 
 def refuse_if_mostly_wrong(tally: Tally) -> None:
+    """Refuse if over half the rows are unusable, or over a quarter suggest misread columns."""
     groups = tally.skipped_by_kind()
     if 2 * len(tally.skipped) <= tally.rows:
         groups = [
@@ -48,7 +49,7 @@ def refuse_if_mostly_wrong(tally: Tally) -> None:
 
 
 def refuse_if_foreign_prices(tally: Tally, *, headed: bool) -> None:
-    """Bringing a whole column into the range would hide that it belongs to other bars."""
+    """Refuse if the open or close often lies outside the range, and so belongs to other bars."""
     for role in ("open", "close"):
         count = tally.oddities[role]
         if count >= FEW - 1 and 3 * count > tally.rows:
@@ -62,6 +63,7 @@ def refuse_if_foreign_prices(tally: Tally, *, headed: bool) -> None:
 
 
 def refuse_if_several_symbols(tally: Tally, cure: str | None = None) -> None:
+    """Refuse if many days come again with prices that do not overlap the first ones."""
     count = tally.oddities["unrelated"]
     if count >= 2 and 5 * count > tally.rows:
         raise StreamfitError(

@@ -9,7 +9,7 @@ from math import isfinite
 from statistics import median
 
 from streamfit.errors import BadTick, StreamfitError
-from streamfit.ingest.files.bars.folder import Rows
+from streamfit.ingest.files.bars.builder import RowColumns
 from streamfit.ingest.files.bars.plausibility import FEW
 from streamfit.ingest.files.options import PRICES
 
@@ -19,7 +19,7 @@ ORDER_SAMPLE = 5000
 _Prices = dict[str, float]
 
 
-def refuse_other_order(rows: Rows, places: Mapping[str, int]) -> None:
+def refuse_other_order(rows: RowColumns, places: Mapping[str, int]) -> None:
     """Refuse prices that keep to another order than open, high, low, close, and name that order.
 
     `places` are the four columns under the roles that custom gives them.
@@ -46,8 +46,8 @@ def refuse_other_order(rows: Rows, places: Mapping[str, int]) -> None:
         )
 
 
-def _in_order_of_date(rows: Rows) -> list[_Prices]:
-    """The first rows of one symbol."""
+def _in_order_of_date(rows: RowColumns) -> list[_Prices]:
+    """The prices of the commonest symbol in the first rows, oldest first."""
     symbols = rows.symbols[:ORDER_SAMPLE]
     counts = Counter(filter(None, symbols))
     symbol = max(counts, key=counts.__getitem__, default="")
@@ -64,11 +64,16 @@ def _in_order_of_date(rows: Rows) -> list[_Prices]:
 
 
 def _bound(day: _Prices, high: str, low: str) -> bool:
+    """Whether the prices named `high` and `low` are the day's greatest and least."""
     return day[high] == max(day.values()) and day[low] == min(day.values())
 
 
 def _are_extremes(days: list[_Prices], high: str, low: str) -> bool:
-    """An adjusted close is always the least too, but it keeps its distance from the others."""
+    """Whether two columns are the true high and low.
+
+    They must bound the others and lie near them: an adjusted close is always the least too, but far
+    below.
+    """
     if sum(_bound(day, high, low) for day in days) < 0.98 * len(days):
         return False
     ranked = [sorted(day.values()) for day in days]

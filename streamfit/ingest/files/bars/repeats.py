@@ -14,9 +14,10 @@ _COLUMNS_SHOWN = 3
 
 
 class Repeats:
-    """Looks into the columns that are not in use. It costs nothing until it is asked.
+    """Compares rows of one symbol and date by their unused columns, such as volume or series.
 
-    `keys` gives each row's symbol and date, and `fetch` all the cells of some rows, by position.
+    Rows are known by position. `keys` gives each row's symbol and date, and `fetch` all the cells
+    of some rows. Neither is called until a repeat is found.
     """
 
     def __init__(
@@ -33,11 +34,12 @@ class Repeats:
         self._kept: dict[int, int] = {}
 
     def rival(self, row: int) -> int | None:
-        """The earlier row that stands for this one's symbol and date."""
+        """The earlier row that has been kept for this row's symbol and date, if any."""
         first = self._firsts.get(row)
         return None if first is None else self._kept.get(first, first)
 
     def keep(self, row: int) -> None:
+        """Record that this row has replaced its rival."""
         self._kept[self._firsts[row]] = row
 
     def is_minor(self, row: int, rival: int) -> bool:
@@ -49,7 +51,7 @@ class Repeats:
         return ours is not None and theirs is not None and ours < _MINOR * theirs
 
     def difference(self, row: int, rival: int) -> str | None:
-        """Name the columns whose labels tell two rows apart, with the cure."""
+        """Words that name the columns in which two rows' labels differ, and advise `--where`."""
         width = len(self._cells.get(rival, ()))
         pairs = {at: (self._cell(rival, at), self._cell(row, at)) for at in range(width)}
         apart = [
@@ -67,7 +69,7 @@ class Repeats:
         return f"they differ in {shown}; pick the rows that you want with --where {column}=VALUE"
 
     def _are_labels(self, at: int, *cells: str) -> bool:
-        """Amounts and the time of an update differ between revisions too."""
+        """Whether cells name a kind of security, unlike amounts and times, which get revised."""
         if is_label(self._name(at)):
             return True
         filled = [cell for cell in cells if any(map(str.isalnum, cell))]
@@ -103,6 +105,6 @@ class Repeats:
 
 
 def _amount(text: str) -> float | None:
-    """An amount is whole more often than not, so of two readings the larger is right."""
+    """A volume. Of two readings, such as 1.5 and 1500, the larger, as volumes are mostly whole."""
     readings = [read_number(text, "."), read_number(text, ",")]
     return max((number for number in readings if number is not None), default=None)

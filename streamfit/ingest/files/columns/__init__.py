@@ -1,1 +1,1 @@
-"""Which of a table's columns holds what."""
+"""Finding which of a table's columns holds the date, the symbol and each price."""

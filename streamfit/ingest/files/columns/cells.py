@@ -1,23 +1,22 @@
-"""Gathering the cells of the columns in use, so that each column can be judged whole."""
+"""Collecting the cells of the columns in use, and leaving out the rows that are not data."""
 
 import re
 import sys
 from array import array
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from streamfit.errors import StreamfitError
 from streamfit.formula_escaping import from_text
 from streamfit.ingest.files.columns.header_row import is_header, is_symbol_row
 from streamfit.ingest.files.columns.layout import Layout, column_named
-from streamfit.ingest.files.report import Skipped
+from streamfit.ingest.files.report import Skipped, listed
 from streamfit.ingest.files.table import Row, filled_width, is_blank
 from streamfit.ingest.files.values.date_formats import looks_like_date
 from streamfit.ingest.files.values.numbers import is_number
 from streamfit.phrases import quoted
 
 _BATCH = 4096
-_VALUES_SHOWN = 8
 _WORDS = re.compile(r"[^\W\d_]{2}\S{0,3} \S{0,3}[^\W\d_]{2}")
 
 
@@ -26,10 +25,13 @@ class NoMatch(StreamfitError):
 
 
 class Cells(NamedTuple):
+    """The data rows of a table, by column, with each row's line number."""
+
     lines: "array[int]"
     columns: dict[int, list[str]]
-    """By place in the row."""
+    """By the column's position, counted from 0."""
     misshapen: list[Skipped]
+    """The rows that have too many or too few cells."""
 
 
 def gather(
@@ -40,7 +42,11 @@ def gather(
     unit: str,
     pulse: Callable[[], None],
 ) -> Cells:
-    """`head` holds the rows above the data, which come again where files were joined."""
+    """Collect the rows that match `where`, calling `pulse` now and then.
+
+    `head` holds the rows above the data. They are passed over where they come again, as in files
+    that were joined.
+    """
     places = layout.used().union(layout.customary.values())
     cells = Cells(array("q"), {at: [] for at in places}, [])
     high = layout.blocks[0].places["high"]
@@ -52,45 +58,45 @@ def gather(
     }
     unwanted: dict[str, None] = {}
 
-    def flush() -> None:
-        for at, column in cells.columns.items():
-            texts = [row[at] for row in batch]
-            # Symbols and dates repeat, and they outlive the text of the prices around them.
-            column += map(sys.intern, texts) if at in layout.places.values() else texts
-        batch.clear()
-        pulse()
-
     for line, row in _without_footer(rows, high):
         if len(row) != width or not row[high][-1:].isdigit():
             if _is_furniture(row, head):
                 continue
-            if is_header(row) or (layout.header.symbols and is_symbol_row(row)):
-                raise StreamfitError(
-                    f"{unit} {line} starts another table with other headings; "
-                    "give each table a file of its own"
-                )
+            _refuse_if_another_table(row, layout, f"{unit} {line}")
             # With a cell too many or too few, the prices may stand under the wrong headings.
             if len(row) < layout.fewest_cells or filled_width(row) > width:
                 cells.misshapen.append(Skipped(line, "shape", _misshapen(row, width)))
                 continue
             row = row + [""] * (width - len(row))
         if wanted and (other := _other_value(row, wanted)) is not None:
-            if len(unwanted) < _VALUES_SHOWN:
-                unwanted[other] = None
+            unwanted[other] = None
             continue
-        for at, role in layout.twins.items():
-            if row[at].strip() not in ("", row[layout.places[role]].strip()):
-                raise StreamfitError(
-                    _disagreement(row, role, layout.places[role], at, f"{unit} {line}")
-                )
+        if layout.twins:
+            _refuse_if_twins_differ(row, layout, f"{unit} {line}")
         cells.lines.append(line)
         batch.append(row)
         if len(batch) == _BATCH:
-            flush()
-    flush()
+            _move(batch, cells.columns, layout.places.values())
+            pulse()
+    _move(batch, cells.columns, layout.places.values())
     if unwanted and not cells.lines:
-        raise NoMatch(f"no row matches --where; the rows have {', '.join(map(quoted, unwanted))}")
+        raise NoMatch(f"no row matches --where; the rows have {listed(unwanted, 8)}")
     return cells
+
+
+def _move(batch: list[list[str]], columns: dict[int, list[str]], shared: Container[int]) -> None:
+    """Empty a batch of rows into the columns. Equal cells of `shared` columns become one object."""
+    for at, column in columns.items():
+        texts = [row[at] for row in batch]
+        column += map(sys.intern, texts) if at in shared else texts
+    batch.clear()
+
+
+def _refuse_if_another_table(row: list[str], layout: Layout, where: str) -> None:
+    if is_header(row) or (layout.header.symbols and is_symbol_row(row)):
+        raise StreamfitError(
+            f"{where} starts another table with other headings; give each table a file of its own"
+        )
 
 
 def _other_value(row: list[str], wanted: dict[int, Sequence[str]]) -> str | None:
@@ -100,7 +106,7 @@ def _other_value(row: list[str], wanted: dict[int, Sequence[str]]) -> str | None
 
 
 def _without_footer(rows: Iterable[Row], high: int) -> Iterator[Row]:
-    """Prose below the last bar is a note on the table. Further up, it may be a bar gone wrong."""
+    """Drop prose below the last bar. Further up it may be a bar gone wrong, and so is kept."""
     notes: list[Row] = []
     for row in rows:
         cells = row[1]
@@ -114,7 +120,7 @@ def _without_footer(rows: Iterable[Row], high: int) -> Iterator[Row]:
 
 
 def _is_prose(cells: list[str]) -> bool:
-    """A row that was cut short is not: it has one word, or the start of a date or a number."""
+    """Whether the row is a note in words, rather than a row of data that was cut short."""
     if _is_furniture(cells, []):
         return True
     first, *others = filter(None, map(str.strip, filter(None, cells)))
@@ -124,17 +130,21 @@ def _is_prose(cells: list[str]) -> bool:
 
 
 def _is_furniture(row: list[str], head: list[list[str]]) -> bool:
+    """Whether the row is blank, a comment, a code fence, or one of the `head` rows again."""
     if is_blank(row) or (filled_width(row) == 1 and row[0].startswith(("```", "# ", "\x1a"))):
         return True
     return [row[0].lstrip("\ufeff"), *row[1:]] in head
 
 
-def _disagreement(row: list[str], role: str, used: int, twin: int, where: str) -> str:
-    return (
-        f"columns {used + 1} and {twin + 1} could both be the {role}, and {where} has "
-        f"{quoted(row[used])} in one and {quoted(row[twin])} in the other; choose one with its "
-        f"prices, as in --columns {role}={twin + 1},high=NUMBER,low=NUMBER"
-    )
+def _refuse_if_twins_differ(row: list[str], layout: Layout, where: str) -> None:
+    for twin, role in layout.twins.items():
+        used = layout.places[role]
+        if row[twin].strip() not in ("", row[used].strip()):
+            raise StreamfitError(
+                f"columns {used + 1} and {twin + 1} could both be the {role}, and {where} has "
+                f"{quoted(row[used])} in one and {quoted(row[twin])} in the other; choose one with "
+                f"its prices, as in --columns {role}={twin + 1},high=NUMBER,low=NUMBER"
+            )
 
 
 def _misshapen(row: list[str], width: int) -> str:

@@ -13,6 +13,8 @@ _MOST_HEADER_ROWS = 4
 
 
 class Header(NamedTuple):
+    """A table's headings, and where its data begins."""
+
     names: list[str]
     """Empty if the file has no header."""
     symbols: list[str]
@@ -22,6 +24,7 @@ class Header(NamedTuple):
 
 
 def is_header(cells: list[str]) -> bool:
+    """Whether the cells include headings for a high and a low."""
     roles = {heading.role for heading in read_headings(_filled(cells)) if heading}
     return {"high", "low"} <= roles
 
@@ -34,7 +37,7 @@ def is_data(cells: list[str]) -> bool:
 
 
 def _filled(cells: list[str]) -> list[str]:
-    """One stray cell can make every row of a sheet 16,384 wide."""
+    """The cells that are not empty. One stray cell can make a sheet's rows 16,384 wide."""
     return list(filter(None, cells))
 
 
@@ -43,7 +46,7 @@ def same_name(one: str, other: str) -> bool:
 
 
 def find_header(rows: list[list[str]], wanted: Collection[str]) -> Header:
-    """`wanted` are headings that the user has named, which mark the header in any language."""
+    """Find the header in the first rows. Headings that the user named (`wanted`) mark it too."""
     data = [at for at, row in enumerate(rows) if is_data(row)]
     # One line of a preamble may look like data, but two are data.
     limit = data[1] if len(data) > 1 else len(rows)
@@ -70,7 +73,7 @@ def _holds(row: list[str], wanted: Collection[str]) -> bool:
 
 
 def _without_known_names(rows: list[list[str]], first: int) -> Header:
-    """Tell a header in unknown words, which must not be guessed at, from titles and bad rows."""
+    """Find a header in unknown words above the data, which starts at row `first`, or find none."""
     width = len(rows[first])
     while first and _is_spoilt_data(rows[first - 1], width):
         if [cell for cell in rows[first - 1] if cell][:3] == ["0", "1", "2"]:
@@ -85,6 +88,7 @@ def _without_known_names(rows: list[list[str]], first: int) -> Header:
 
 
 def _is_spoilt_data(row: list[str], width: int) -> bool:
+    """Whether a row above the first good one is a bad row of data, and no header."""
     return looks_like_date(row[0]) or (len(row) == width and any(map(_is_value, row)))
 
 
@@ -109,11 +113,12 @@ def is_symbol_row(row: list[str]) -> bool:
 
 
 def _tells_apart(labels: list[str], highs: list[int]) -> bool:
+    """Whether each column of highs has a label of its own, which is then its symbol."""
     return len(highs) > 1 and len({labels[at] for at in highs} - {""}) == len(highs)
 
 
 def _spread(row: list[str], width: int) -> list[str]:
-    """A merged cell has its text in its first column only."""
+    """Copy each cell into the empty ones to its right, as a merged cell leaves them."""
     cells = [cell.strip() for cell in row[:width]] + [""] * (width - len(row))
     for at in range(2, width):
         cells[at] = cells[at] or cells[at - 1]

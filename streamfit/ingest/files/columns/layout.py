@@ -12,7 +12,7 @@ from streamfit.ingest.files.columns.roles import read_heading
 from streamfit.ingest.files.columns.sample import Sample
 from streamfit.ingest.files.columns.ticker_headings import read_headings
 from streamfit.ingest.files.options import PRICES
-from streamfit.ingest.files.report import NoRows
+from streamfit.ingest.files.report import NoRows, listed
 from streamfit.ingest.files.values.date_formats import looks_like_date, read_clock, split_stamp
 from streamfit.ingest.files.values.numbers import is_number
 from streamfit.phrases import quoted
@@ -23,24 +23,27 @@ _COPY_NUMBER = re.compile(r"[._ ]*\d+\s*$")
 
 @dataclass(frozen=True)
 class Layout:
+    """Which column plays each role, such as date or high. A place is a position, from 0."""
+
     header: Header
     places: dict[str, int]
     """The date's column and, where the file has them, the time's, symbol's and split's."""
     blocks: list[Block]
+    """The sets of prices: one, or one for each symbol if they stand side by side."""
     fewest_cells: int
     most_cells: int
     neighbours: list[str]
     """A sample of the cells that are not used. They can show the file's decimal mark."""
     twins: dict[int, str]
-    """By place, columns with as good a claim to a role as the one in use. They must agree."""
+    """By place, the role of each rival column, such as a second `Date`. Their cells must agree."""
     customary: dict[str, int] = field(default_factory=dict)
-    """The open, high, low and close by custom, if only custom says which is the high."""
+    """With no header, the places assumed for open, high, low and close, which need a check."""
 
     def used(self) -> set[int]:
         return {*self.places.values()}.union(*(block.places.values() for block in self.blocks))
 
     def describe(self) -> str:
-        """Say it as `--columns` would."""
+        """The columns in use, as in "date=1 'Datum', high=3 'Hoch'"."""
         names = self.header.names
         return ", ".join(
             f"{role}={at + 1}" + (f" {quoted(names[at].strip())}" if at < len(names) else "")
@@ -51,7 +54,7 @@ class Layout:
 def find_layout(
     rows: list[list[str]], columns: Mapping[str, str | None], separator: str | None
 ) -> Layout:
-    """`rows` are the file's first, with no blank ones; `columns` are the user's choices."""
+    """The layout of a file, from its first rows that are not blank and the user's `--columns`."""
     header = find_header(rows, [name for name in columns.values() if name and not name.isdigit()])
     if header.end == len(rows):
         raise NoRows(f"there are no rows of data below {quoted(' '.join(rows[-1]))}")
@@ -71,7 +74,7 @@ def find_layout(
 def layout_under(
     header: Header, rows: list[list[str]], columns: Mapping[str, str | None]
 ) -> Layout:
-    """`rows` are the first below a header that is known."""
+    """The layout of a table whose header is known, from the first `rows` below it."""
     sample = Sample(rows)
     width = max(len(header.names), sample.width)
     chosen = {
@@ -95,14 +98,14 @@ def layout_under(
     used = {*places.values(), *(at for block in blocks for at in block.places.values())}
     neighbours = [cell for at in range(width) if at not in used for cell in sample.cells(at)]
     most = len(header.names) or sample.width
-    # One choice cannot settle it for several tables at once.
+    # A column that the user chose needs no check, unless it must serve several sets of prices.
     unsettled = {role: at for role, at in places.items() if role not in chosen or len(blocks) > 1}
     twins = _twins(header.names, sample, unsettled) if header.names else {}
     return Layout(header, places, blocks, min(sample.filled, most), most, neighbours, twins)
 
 
 def _twins(names: list[str], sample: Sample, places: dict[str, int]) -> dict[int, str]:
-    """Tables side by side each have their own dates, headed `Date` again, `Date.1` or `Date_ZZ`."""
+    """Find rivals to the columns in use: tables side by side repeat `Date`, or have `Date.1`."""
     roles = [heading.role if heading else None for heading in map(read_heading, names)]
     highs = [at for at, it in enumerate(read_headings(names)) if it and it.role == "high"]
     stems = [_COPY_NUMBER.sub("", name) for name in names]
@@ -125,11 +128,11 @@ def _twins(names: list[str], sample: Sample, places: dict[str, int]) -> dict[int
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(quoted(name.strip()) for name in names[:12]) or "the columns"
+    return listed(map(str.strip, names), 12) or "the columns"
 
 
 def _lacks_first_name(header: Header, sample: Sample) -> bool:
-    """R writes no heading at all above the row names."""
+    """Whether the header is one short because R wrote no heading above the row names."""
     first = read_heading(header.names[0]) if header.names else None
     return (
         first is not None
@@ -176,6 +179,7 @@ def column_named(name: str, header: Header, width: int, flag: str = "--columns")
 
 
 def _by_name(header: Header, sample: Sample, chosen: Chosen) -> tuple[dict[str, int], list[Block]]:
+    """Find the columns by their headings."""
     taken = {at for at in chosen.values() if at is not None}
 
     def claiming(role: str, *, qualified: bool = False) -> list[int]:
@@ -206,6 +210,7 @@ def _by_name(header: Header, sample: Sample, chosen: Chosen) -> tuple[dict[str, 
 
 
 def _date_column(header: Header, sample: Sample, plainly: list[int], loosely: list[int]) -> int:
+    """Choose the dates: among those headed `plainly` or `loosely` as such, else by their look."""
     if dated := [at for at in plainly if sample.mostly(at, looks_like_date)]:
         # Beside a bare day, a finer stamp is what tells intraday rows apart.
         counts = {at: len(set(sample.cells(at))) for at in dated}
@@ -237,7 +242,7 @@ def _has_time_of_day(stamp: str) -> bool:
 
 
 def _has_symbols(header: Header, sample: Sample, at: int) -> bool:
-    """A vague heading such as `Name` or `Symbol Id` counts only above text."""
+    """Whether a column holds symbols. A vague heading such as `Name` counts only above text."""
     heading = read_heading(header.names[at])
     if heading is None or (heading.qualifier and heading.rank):
         return False
@@ -248,6 +253,7 @@ def _has_symbols(header: Header, sample: Sample, at: int) -> bool:
 def _by_place(
     sample: Sample, chosen: Chosen, first: list[str]
 ) -> tuple[dict[str, int], list[Block]]:
+    """Find the columns of a table with no header, by what they hold and by their order."""
     columns = range(sample.width)
     date = chosen.get("date")
     if date is None:
@@ -275,6 +281,7 @@ def _is_surely_clock(cell: str) -> bool:
 
 
 def _merged(guessed: Chosen, chosen: Chosen) -> dict[str, int]:
+    """The places of all roles but the prices. The user's choices beat the guesses."""
     return {
         role: at for role, at in (guessed | chosen).items() if at is not None and role not in PRICES
     }

@@ -55,7 +55,7 @@ def named_blocks(header: Header, chosen: Chosen, taken: set[int]) -> list[Block]
 
 
 def placed_block(numeric: list[int], chosen: Chosen) -> Block:
-    """With no header, only the two customary orders are assumed."""
+    """The prices of a table with no header: high and low, or open, high, low and close."""
     if "high" in chosen and "low" in chosen:
         return Block(None, _with_chosen({}, chosen))
     if len(numeric) == 2:
@@ -69,6 +69,7 @@ def placed_block(numeric: list[int], chosen: Chosen) -> Block:
 
 
 def _settled(claims: _Claims, header: Header, chosen: Chosen) -> dict[str, int]:
+    """Give each price its best column, or refuse if two have an equal claim."""
     places = {}
     for role, rivals in claims.items():
         if role in chosen:

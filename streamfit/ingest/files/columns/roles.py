@@ -1,4 +1,4 @@
-"""What one column's heading says."""
+"""Reading one column's heading: which role, such as date or high, it claims for the column."""
 
 import re
 import unicodedata
@@ -16,6 +16,8 @@ _PAIR = re.compile(r"\('([^']*)', '([^']*)'\)")
 
 
 class Heading(NamedTuple):
+    """The role that a heading claims, and how strongly."""
+
     role: str
     rank: int
     """Of two columns that claim a role, the lower rank wins."""
@@ -48,7 +50,7 @@ _RUN_TOGETHER: dict[tuple[str, ...], Heading] = {
     for ending in (("", "price", "pric", "prc") if heading.role in PRICES else ("",))
     if len(words[0]) > 1
 }
-"""A change of case hides where the words of `HighPrice` or `TradeDate` meet."""
+"""The names as one word, such as `highprice` and `tradedate`."""
 _FILLERS = frozenset(plain(vocabulary.FILLERS).split())
 _ADJUSTED = frozenset(plain(vocabulary.ADJUSTED).split())
 _VOLUMES = frozenset(plain(vocabulary.VOLUMES).split())
@@ -111,7 +113,7 @@ def ticker_in(cell: str) -> str | None:
 
 
 def _of_pair(name: str, symbol: str) -> Heading | None:
-    """pandas writes a heading of two levels as a tuple."""
+    """Read a heading of two levels, which pandas writes as a tuple such as `('High', 'IBM')`."""
     heading = read_heading(name)
     if heading is None or (symbol and (heading.role not in PRICES or heading.rank)):
         return None

@@ -1,4 +1,4 @@
-"""The first rows of data, by column."""
+"""A sample of a table's first rows, from which the columns are guessed."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -9,6 +9,8 @@ from streamfit.ingest.files.values.numbers import is_absent
 
 
 class Sample:
+    """The rows that look like data. Most have `width` cells, of which `filled` are in use."""
+
     def __init__(self, rows: list[list[str]]) -> None:
         rows = list(filter(is_data, rows)) or rows
         self.width = Counter(map(len, rows)).most_common(1)[0][0]

@@ -1,6 +1,7 @@
-"""Reading a row of headings together, because a ticker can be any word.
+"""Finding tickers in a row of headings, such as `High_IBM`. A ticker can be any word.
 
-Alone, `High_ALL` is a decoy and `High_DAY` is the plain high. Beside `High_IBM` both are tickers.
+Alone, `High_ALL` means the all-time high and `High_DAY` the day's. Beside `High_IBM`, `ALL` and
+`DAY` are tickers.
 """
 
 import re
@@ -22,7 +23,7 @@ _Parts = dict[int, tuple[str, str]]
 
 
 def read_headings(cells: Sequence[str]) -> list[Heading | None]:
-    """Like `read_heading`, but a ticker stays whole in the qualifier, whatever word it is."""
+    """The role of each heading in a row. A ticker, whatever word it is, goes in the qualifier."""
     headings = list(map(read_heading, cells))
     texts = {
         at: cell.strip()
@@ -40,7 +41,7 @@ def read_headings(cells: Sequence[str]) -> list[Heading | None]:
 
 
 def _with_tickers(texts: dict[int, str], joint: str, ticker_first: bool) -> _Parts:
-    """Return the headings that join a name and a ticker in this way, if the row does so."""
+    """The headings in which `joint` links a price's name to a ticker, if the row has that style."""
     parts = {at: _cut(text, joint, ticker_first) for at, text in texts.items() if joint in text}
     roles: dict[str, set[str]] = {}
     for name, ticker in parts.values():

@@ -1,1 +1,1 @@
-"""A file's bytes to a table of text."""
+"""Turning a file's bytes into a table of text, with a module for each format."""

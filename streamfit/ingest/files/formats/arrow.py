@@ -23,7 +23,7 @@ def arrow_kind(data: bytes) -> str | None:
 
 
 def arrow_table(data: bytes, kind: str, limit: int, day: str | None) -> Table:
-    """`day` is that of a partition, whose writer moves the column into the directory's name."""
+    """Read a Parquet or Feather file. `day` is the date in its directory's name, if any."""
     arrow = require("pyarrow", "parquet", f"a {kind} file")
     with _reading(arrow, kind):
         opener = _parquet if kind == "Parquet" else _feather
@@ -32,7 +32,7 @@ def arrow_table(data: bytes, kind: str, limit: int, day: str | None) -> Table:
     headings = filter(None, map(read_heading, names))
     dated = any(it.role == "date" and not it.qualifier for it in headings)
     partition = {"date": day} if day and not dated else {}
-    # A run of equal values is stored once, so only their number tells their size.
+    # A run of equal values is stored once, so a small file can hold any number of cells.
     SizeLimit(limit).add(height * len(names) * _CELL_BYTES)
     done = 0
 
@@ -75,7 +75,7 @@ def _feather(buffer: Any, _limit: int) -> tuple[Any, int, Iterable[Any]]:
 
 
 def _headings(arrow: Any, schema: Any) -> list[str]:
-    """As in a frame, the keys of `pd.concat`, an outer level of text with no name, are symbols."""
+    """The columns' names. The unnamed level of text that `pd.concat` makes is headed as symbols."""
     names = ["index" if _UNNAMED_INDEX.fullmatch(name) else name for name in schema.names]
     levels = (schema.pandas_metadata or {}).get("index_columns", [])
     outer = schema.get_field_index("__index_level_0__")
@@ -87,7 +87,7 @@ def _headings(arrow: Any, schema: Any) -> list[str]:
 
 
 def _without_periods(arrow: Any, field: Any, column: Any) -> Any:
-    """pandas stores a period as a count from 1970, which would pass for a spreadsheet's day."""
+    """Turn pandas' periods into dates, or they would pass for a spreadsheet's day numbers."""
     marks = field.metadata or {}
     if getattr(field.type, "extension_name", None) == "pandas.period":
         unit, column = field.type.freq, getattr(column, "storage", column)
@@ -101,7 +101,7 @@ def _without_periods(arrow: Any, field: Any, column: Any) -> Any:
 
 
 def _texts(arrow: Any, column: Any, size: SizeLimit) -> list[str]:
-    """Arrow writes a float as the shortest text that reads back, and a timestamp with its zone."""
+    """A column as text: floats with every digit that they need, and timestamps with their zone."""
     if arrow.types.is_dictionary(column.type):
         used = column.indices.drop_null().unique()
         words = _texts(arrow, column.dictionary.take(used), SizeLimit(size.limit))

@@ -39,7 +39,7 @@ _HELD = 64 << 20
 
 
 def read_bytes(path: str, limit: int) -> bytes:
-    """Return the content, unpacked to at most `limit`. What starts with `ZIP` is a workbook."""
+    """A file's content, unpacked to at most `limit` bytes. A workbook stays a zip."""
     try:
         data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
     except OSError as error:
@@ -87,7 +87,7 @@ def _unpacked(data: bytes, limit: int) -> bytes:
 
 
 def _check_size(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> None:
-    """A stated size may be false, and zipfile cuts a member to it only after unpacking."""
+    """Refuse a member that is larger than it states, which zipfile would unpack in full."""
     left = member.file_size + _OVERRUN
     # LZMA needs no end mark in a zip. zipfile finds a member that is really cut short.
     with suppress(EOFError), _whole_member(archive, member) as stream:
@@ -113,7 +113,7 @@ def _whole_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
 
 
 def _read_within(limit: int, opener: Callable[[BytesIO], Any], data: bytes) -> bytes:
-    """A refusal takes little memory, at the price of unpacking a large file twice."""
+    """Unpack at most `limit` bytes. A large file is counted first, so a refusal takes no memory."""
     counted = SizeLimit(limit)
     chunks: list[bytes] = []
     with opener(BytesIO(data)) as stream:

@@ -1,4 +1,4 @@
-"""CSV and its kin."""
+"""Reading CSV, and text with any other separator between its cells."""
 
 import csv
 import re
@@ -46,7 +46,7 @@ def _is_fixed_width(head: list[str]) -> bool:
 
 
 def _fitness(head: list[str], separator: str) -> tuple[int, bool, int]:
-    """The right separator is the one that yields bars, which mere counting cannot tell."""
+    """Score a separator by the rows of data that it yields. A count would be fooled by 1,5."""
     rows = []
     for line in head:
         try:

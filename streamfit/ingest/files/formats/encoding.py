@@ -7,8 +7,9 @@ from streamfit.errors import StreamfitError
 from streamfit.ingest.files.columns.roles import read_heading
 from streamfit.phrases import quoted
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+# Byte order marks. UTF-32's little-endian one begins with UTF-16's, so it comes first.
 _MARKS = {
+    codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -40,8 +41,6 @@ def find_encoding(data: bytes, given: str | None) -> str:
 
 
 def _marked(data: bytes) -> str | None:
-    if data.startswith(codecs.BOM_UTF8):
-        return "utf-8"
     return next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
 
 

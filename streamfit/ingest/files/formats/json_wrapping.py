@@ -16,6 +16,7 @@ _METADATA = re.compile(r"_*meta[ _-]?(data)?", re.I)
 
 
 def flat(record: dict[str, Any]) -> dict[str, str]:
+    """A record's cells as text, with the keys of nested objects joined as in `quote.high`."""
     cells: dict[str, str] = {}
     for key, value in record.items():
         if isinstance(value, dict):
@@ -37,6 +38,7 @@ def _is_list_of_records(value: object) -> bool:
 
 
 def records_of(document: Any) -> list[Any]:
+    """The records, one a bar, wherever the document holds them."""
     records = _records(document)
     if len(records) == 1 and _is_bar(records[0]) and _has_series(document):
         raise StreamfitError(
@@ -47,11 +49,11 @@ def records_of(document: Any) -> list[Any]:
 
 
 def records_in_line(value: Any) -> list[Any]:
-    """A line of JSON Lines is one record, a list of them, or a whole reply with its wrapping."""
+    """The records in one line of JSON Lines: one, a list of them, or an API's whole reply."""
     if _is_list_of_records(value):
         return list(value)
     nests = isinstance(value, dict) and any(isinstance(it, dict | list) for it in value.values())
-    if nests and any(_is_bar(it) for _, table in _tables(value, None) for it in table[:9]):
+    if nests and _holds_bars(value):
         return _records(value)
     return [value]
 
@@ -71,11 +73,12 @@ def _is_dated(item: Any) -> bool:
 
 
 def _records(document: Any) -> list[Any]:
+    """The records of the document's tables, each with its symbol if the wrapping states one."""
     if isinstance(document, list) and not _wraps_tables(document):
         return document
     found = list(_tables(document, None)) or list(_tables(document, None, any_keys=True))
     # A table in unknown words may be bars, unless another plainly is.
-    found = [table for table in found if any(map(_is_bar, table[1][:9]))] or found
+    found = [table for table in found if _are_bars(table[1])] or found
     if not found:
         return [document]
     if len(found) == 1 and found[0][0] is None:
@@ -105,7 +108,7 @@ def _tables(
         if _wraps_tables(value):
             for inner in value:
                 yield from _tables(inner, symbol)
-        elif any(map(_is_bar, value[:9])):
+        elif _are_bars(value):
             yield symbol, value
         return
     if not isinstance(value, dict):
@@ -120,13 +123,17 @@ def _tables(
 
 
 def _wraps_tables(items: list[Any]) -> bool:
-    """An object that holds a series of bars is no bar itself, whatever prices it has as well."""
-    return any(
-        any(map(_is_bar, records[:9]))
-        for item in items[:9]
-        if isinstance(item, dict) and any(isinstance(inner, list) for inner in item.values())
-        for _, records in _tables(item, None)
-    )
+    """Whether a list's objects hold series of bars. If so, their own prices are only summaries."""
+    objects = (item for item in items[:9] if isinstance(item, dict))
+    return any(_holds_bars(it) for it in objects if list in map(type, it.values()))
+
+
+def _holds_bars(wrapping: dict[str, Any]) -> bool:
+    return any(_are_bars(records) for _, records in _tables(wrapping, None))
+
+
+def _are_bars(records: list[Any]) -> bool:
+    return any(map(_is_bar, records[:9]))
 
 
 def _is_bar(record: object) -> bool:
@@ -136,6 +143,7 @@ def _is_bar(record: object) -> bool:
 
 
 def _stated_symbol(wrapping: dict[str, Any]) -> str | None:
+    """The symbol in an object, or in the metadata directly within it."""
     beside = [it for key, it in wrapping.items() if isinstance(it, dict) and _METADATA.match(key)]
     pairs = (pair for each in (wrapping, *beside) for pair in each.items())
     return next((value for key, value in pairs if _is_symbol(key, value, plainly=True)), None)
@@ -159,7 +167,7 @@ def _columns_within(value: Any, length: int) -> Iterator[tuple[str, list[Any]]]:
 
 
 def _columns_of(frame: dict[str, Any]) -> dict[str, list[Any]]:
-    """An object's arrays. Beside one of dates, the prices may lie further in."""
+    """An object's arrays by key. Beside an array of dates, deeper ones of its length count too."""
     lists = {key: value for key, value in frame.items() if isinstance(value, list)}
     dates = [
         it for it in lists.values() if it and isinstance(it[0], str) and looks_like_date(it[0])
@@ -171,22 +179,27 @@ def _columns_of(frame: dict[str, Any]) -> dict[str, list[Any]]:
 
 
 def _from_frame(frame: dict[str, Any], any_keys: bool) -> list[Any] | None:
-    """Turn a table that is keyed by column or by date into records."""
-    names, data, index = frame.get("columns"), frame.get("data"), frame.get(_INDEX)
-    if isinstance(names, list) and isinstance(data, list):
-        names = [str(tuple(name) if isinstance(name, list) else name) for name in names]
-        records = [dict(zip(names, row, strict=False)) for row in data if isinstance(row, list)]
-        for label, record in zip(index if isinstance(index, list) else [], records, strict=False):
-            record.setdefault(_INDEX, label)
-        return records
+    """The records of a table that is stored by column or by date, or None if it is no table."""
+    if isinstance(frame.get("columns"), list) and isinstance(frame.get("data"), list):
+        return _from_split(frame["columns"], frame["data"], frame.get(_INDEX))
     lists = _columns_of(frame)
     if is_header(list(lists)):
         return [dict(zip(lists, row, strict=True)) for row in zip_longest(*lists.values())]
-    maps = {
-        key: value
-        for key, value in frame.items()
-        if isinstance(value, dict) and not _METADATA.fullmatch(key)
-    }
+    maps = {key: it for key, it in frame.items() if isinstance(it, dict)}
+    return _from_maps({key: maps[key] for key in maps if not _METADATA.fullmatch(key)}, any_keys)
+
+
+def _from_split(names: list[Any], data: list[Any], index: Any) -> list[Any]:
+    """The records of pandas' `orient="split"`, which lists headings, rows and index apart."""
+    names = [str(tuple(name) if isinstance(name, list) else name) for name in names]
+    records = [dict(zip(names, row, strict=False)) for row in data if isinstance(row, list)]
+    for label, record in zip(index if isinstance(index, list) else [], records, strict=False):
+        record.setdefault(_INDEX, label)
+    return records
+
+
+def _from_maps(maps: dict[str, dict[str, Any]], any_keys: bool) -> list[Any] | None:
+    """The records of `{heading: {date: price}}` or `{date: {heading: price}}`, else None."""
     if is_header(list(maps)):
         labels = dict.fromkeys(label for column in maps.values() for label in column)
         return [

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Reading one sheet of an Excel workbook as a table."""
 
 import re
 import warnings
@@ -104,7 +104,7 @@ def _merges(sheet: Any) -> dict[int, dict[int, int]]:
 
     merges: dict[int, dict[int, int]] = {}
     text = b""
-    # They are listed after the cells, and openpyxl reports them only if it holds every cell.
+    # openpyxl reports merged ranges only if it holds every cell, so search the sheet's XML.
     with sheet._get_source() as source:
         while chunk := source.read(_CHUNK):
             text = text[-_LONGEST_TAG:] + chunk
@@ -117,7 +117,7 @@ def _merges(sheet: Any) -> dict[int, dict[int, int]]:
 def _filled_down(
     rows: Iterator[list[str]], merges: dict[int, dict[int, int]]
 ) -> Iterator[list[str]]:
-    """A merged range has its text in its first row only. Blank rows stay blank."""
+    """Copy a merged range's text into each row that it spans. Blank rows stay blank."""
     running: dict[int, tuple[int, str]] = {}
     for number, cells in enumerate(rows, 1):
         if running and any(cells):

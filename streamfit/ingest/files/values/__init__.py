@@ -1,1 +1,1 @@
-"""The text of cells to dates, numbers and symbols."""
+"""Reading the text of cells as dates, numbers and symbols."""

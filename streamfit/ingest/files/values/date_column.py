@@ -26,6 +26,7 @@ FORMATS = (*_DAY_STYLES, *COUNTS)
 _SAMPLE = 500
 _CLEAR_MAJORITY = 4
 _ALWAYS_DAY_FIRST = re.compile(r"\d\d?\. ?\d\d?\. ?\d{4}|\d\d?[ ./-]*[^\W\d]{3,}[ ./-]*\d\d")
+"""Dates such as 03.04.2025 and 03-Apr-25, which nobody writes in another order."""
 _RECENT_EPOCH = re.compile(r"1([0-9]{3}){3,6}(\.[0-9]+)?")
 
 _Days = dict[str, date]
@@ -111,6 +112,7 @@ def _at(day: date, text: str, zone: tzinfo) -> When:
 
 
 def _are_counts(cells: Sequence[str]) -> bool:
+    """Whether most cells are bare numbers that are no days, and so epochs or day numbers."""
     sample = [cell.strip() for cell in cells[:: len(cells) // _SAMPLE + 1]]
     days = [
         cell for cell in sample if any(read_day(split_stamp(cell)[0], order) for order in ORDERS)
@@ -124,7 +126,7 @@ def _read_days(texts: list[str], order: str) -> _Days:
 
 
 def _choose_order(readings: dict[str, _Days]) -> str:
-    """Take the order that reads most dates, if no other can read them differently as well."""
+    """The order, such as dmy, that reads most dates. Refuses if another reads about as many."""
     most = max(map(len, readings.values()))
     if not most:
         return ORDERS[0]

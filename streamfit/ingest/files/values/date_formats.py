@@ -32,14 +32,16 @@ _PUNCTUATION = re.compile(r"[\w\s./,'-]+")
 
 
 class Clock(NamedTuple):
+    """A time of day as written."""
+
     time: time
     """Aware if it states an offset or UTC."""
     instant: bool
-    """`Z` only says which instant it is, not whose day."""
+    """Whether it is in UTC (`Z`), which fixes the instant but not the market's day."""
 
 
 def _month_numbers() -> dict[str, int]:
-    """Any start of a month's name will do, from three letters on, if it fits no other month."""
+    """Months by name. Three or more first letters will do, if they fit no other month."""
     months: dict[str, set[int]] = {}
     for number, names in enumerate(vocabulary.MONTHS, 1):
         for name in plain(names).split():
@@ -123,7 +125,7 @@ def read_clock(text: str) -> Clock | None:
 
 
 def is_roc(text: str) -> bool:
-    """Whether the day can only be in Taiwan's years. Before its year 100, none can."""
+    """Whether the day has a year from 100 on in Taiwan's count, which no other order can read."""
     return bool(_ROC_START.match(text) and read_day(text, ROC))
 
 

@@ -41,7 +41,7 @@ def find_count_format(cells: Sequence[str]) -> str:
 
 
 def find_strays(cells: Sequence[str], style: str) -> set[str]:
-    """Find zeros, and counts in a coarser unit: they land in early 1970, far from all the rest."""
+    """The cells that are zero or in a coarser unit than the rest, and so would fall in 1970."""
     if style not in UNITS:
         return set()
     day = 86400 * 10 ** UNITS[style]
@@ -53,7 +53,7 @@ def find_strays(cells: Sequence[str], style: str) -> set[str]:
 
 
 def read_count(text: str, style: str, zone: tzinfo) -> When:
-    """Raises `ValueError` or `OverflowError` for what is no date in that style."""
+    """The day and time of an epoch or day number. Raises `ValueError` or `OverflowError`."""
     if not COUNT.fullmatch(text):
         raise ValueError(text)
     count = Decimal(text.replace(",", "."))
@@ -69,12 +69,13 @@ def read_count(text: str, style: str, zone: tzinfo) -> When:
 
 
 def _digits(count: float) -> int:
+    """The decimal places of a second in which an epoch of this size counts."""
     size = abs(count)
     return 0 if size < 1e11 else 3 if size < 1e14 else 6 if size < 1e17 else 9
 
 
 def _refuse_rounded(example: str, seconds: list[float]) -> None:
-    """Only rounding, or a few midnights by chance, puts every row on a multiple of 10,000 s."""
+    """Refuse epochs that are all multiples of 10,000 s, unless they are midnights by chance."""
     if len(seconds) < 2 or any(round(second) % 10_000 for second in seconds):
         return
     if any(round(second) % 86400 or not round(second) % 1_000_000 for second in seconds):

@@ -34,7 +34,7 @@ _EITHER_WAY = re.compile(r"[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*")
 _CLEAR_MAJORITY = 4
 _MARKS: tuple[DecimalMark, ...] = (".", ",")
 _BATCH = 4096
-# Only the pattern of a cell's digits says whether it is a number, and a file has few patterns.
+# With 2 to 9 written as 1, a file has few distinct cells, and each need be checked only once.
 _PATTERNS = str.maketrans("23456789", "11111111", "")
 _BARE = {".": str.maketrans("", "", ",$"), ",": str.maketrans(",", ".", ".$")}
 
@@ -87,13 +87,13 @@ def _batches(cells: Sequence[str]) -> Iterator[Sequence[str]]:
 
 
 def _translated(batch: Sequence[str], table: dict[int, int | None]) -> list[str]:
-    """One call for a batch is several times quicker than one for each cell."""
+    """Translate each cell, in one call for the batch, which is several times quicker."""
     cells = "\n".join(batch).translate(table).split("\n")
     return cells if len(cells) == len(batch) else [cell.translate(table) for cell in batch]
 
 
 def _undressed(batch: Sequence[str], mark: DecimalMark) -> Sequence[str]:
-    """Make the common spellings fit for `float`. Any other cell gives text that it refuses."""
+    """The cells without separators or `$`, ready for `float`. Malformed ones become empty."""
     text = "".join(batch)
     if mark == "." and not any(sign in text for sign in ",$_"):
         return batch
@@ -111,7 +111,9 @@ def _is_sound(pattern: str, mark: DecimalMark) -> bool:
 def find_decimal_mark(
     columns: Sequence[Sequence[str]], neighbours: Iterable[str], separator: str | None
 ) -> DecimalMark:
-    """Let every price vote; failing that, the `neighbours` in other columns."""
+    """The decimal mark that most prices prove or, failing that, their `neighbours` in other
+    columns.
+    """
     unopposed = not any("," in "".join(column) for column in columns)
     if unopposed and any(_proves(cell, ".") for cell in islice(chain(*columns), SAMPLE_ROWS)):
         return "."
@@ -133,7 +135,10 @@ def find_decimal_mark(
 
 
 def _point_is_usual(columns: Sequence[Sequence[str]], separator: str | None) -> bool:
-    """Where points mark thousands, semicolons part the cells, and 998 stands beside 1.002."""
+    """Whether to take the point in 1.002 for decimal when no cell proves it.
+
+    Files in which points mark thousands have semicolons between cells, or whole prices such as 998.
+    """
     if separator in (",", None):
         return True
     return separator != ";" and not any(cell.strip().isdigit() for cell in chain(*columns))
@@ -149,6 +154,7 @@ def _proves(cell: str, mark: DecimalMark) -> bool:
 
 
 def _voted(columns: Sequence[Sequence[str]]) -> DecimalMark | None:
+    """The mark that most cells prove, or None for a tie. Refuses a real mix of both."""
     patterns: Counter[str] = Counter()
     for batch in chain.from_iterable(map(_batches, columns)):
         patterns.update(_translated(batch, _PATTERNS))

@@ -6,18 +6,20 @@ from streamfit.engine.tick import checked_symbol
 from streamfit.errors import BadTick, StreamfitError
 from streamfit.formula_escaping import from_text
 from streamfit.ingest.files.columns.roles import plain
+from streamfit.ingest.files.report import listed
 from streamfit.phrases import quoted
 
 
 def spelling(symbol: str) -> str:
-    """The same for symbols that look alike."""
+    """A form of the symbol that ignores case and accents, to find those that look alike."""
     return plain(symbol).strip(" .")
 
 
 class Naming:
-    """Names the rows of files. `wanted` picks from several symbols, and renames a single one.
+    """Gives the rows of each file their symbols, from a column, the file's name or `--symbol`.
 
-    Files that state no symbol are `wanted` together, unless that is the name of one of them.
+    `wanted` is `--symbol`. It picks one of several symbols, or renames a single one. If the files
+    state none, it picks the file of that name, or else names them all.
     """
 
     def __init__(self, wanted: str | None, file_names: Sequence[str], max_length: int) -> None:
@@ -67,8 +69,8 @@ class Naming:
     def refuse_if_not_found(self) -> None:
         if self._wanted is None or self.used or not self._found:
             return
-        found = list(self._found)
-        shown = ", ".join(map(quoted, found[:8])) + (", ..." if len(found) > 8 else "")
+        found = self._found
+        shown = listed(found, 8) + (", ..." if len(found) > 8 else "")
         whose = "file's" if self._alone else "files'"
         raise StreamfitError(
             f"{quoted(self._wanted)} is none of the {whose} {len(found):,} symbols ({shown}); "

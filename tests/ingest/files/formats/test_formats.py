@@ -14,9 +14,9 @@ import pytest
 
 from streamfit.engine.days.trading_days import TradingDays
 from streamfit.errors import StreamfitError
-from streamfit.ingest.files import ReadOptions, Rules, read_files
+from streamfit.ingest.files import ReadOptions, ReadSettings, read_files
 
-RULES = Rules(lambda _: "log", lambda _: TradingDays())
+SETTINGS = ReadSettings(lambda _: "log", lambda _: TradingDays())
 BARS = [("2025-03-13", 105.5, 99.25, 100, 103), ("2025-03-14", 108, 101, 102.5, 107)]
 ROWS = "2025-03-13,100,105.5,99.25,103\n2025-03-14,102.5,108,101,107\n"
 TEXT = "Date,Open,High,Low,Close\n" + ROWS
@@ -107,13 +107,13 @@ def test_what_is_no_table_is_named(refusal, content, options, words):
 
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(StreamfitError, match=r"gone\.csv: cannot be read"):
-        read_files([str(tmp_path / "gone.csv")], ReadOptions(), RULES)
+        read_files([str(tmp_path / "gone.csv")], ReadOptions(), SETTINGS)
 
 
 def test_progress_rises_to_the_end(tmp_path):
     path, seen = tmp_path / "long.csv", []
     path.write_text(TEXT + ROWS * 5000)
-    read_files([str(path)], ReadOptions(), RULES, lambda done, total: seen.append(done / total))
+    read_files([str(path)], ReadOptions(), SETTINGS, seen.append)
     assert seen == sorted(seen) and len(set(seen)) > 3 and seen[-1] == 1
 
 

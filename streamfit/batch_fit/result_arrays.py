@@ -1,4 +1,4 @@
-"""Results as arrays with a row for each of a frame's, and those arrays as a frame again."""
+"""Collecting results in arrays as long as the user's frame, and making a frame of them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
@@ -32,6 +32,8 @@ _STORED = {
 
 
 class Field(NamedTuple):
+    """One field of `Result`, for every row of the frame."""
+
     kind: _Kind
     values: NDArray[Any]
     """A day is its ordinal, and a label its place in `labels`. Both are 0 for none."""
@@ -40,8 +42,8 @@ class Field(NamedTuple):
     labels: list[str | None]
 
 
-class Results:
-    """For one set of prices."""
+class ResultArrays:
+    """The results for one set of prices: an array for each field, with a place for each row."""
 
     def __init__(self, spec: Spec, height: int) -> None:
         self._spec = spec
@@ -52,6 +54,7 @@ class Results:
         self._empty = np.ones(height, np.bool_)
 
     def put(self, symbol: str | None, rows: list[int], columns: result_columns.Columns) -> None:
+        """Write one symbol's results at the positions `rows`."""
         fitted = np.asarray(columns["n"]) > 0
         at = np.asarray(rows)[fitted]
         spec = self._spec
@@ -69,7 +72,7 @@ class Results:
         self._symbols.append(symbol)
 
     def take(self, name: str) -> Field:
-        """Each field can be taken once, so that it is freed as soon as it has been converted."""
+        """Remove and return a field, so that its memory is freed once it has been converted."""
         kind, values = _KINDS[name], self._arrays.pop(name)
         if kind == "float":
             values[self._empty] = np.nan
@@ -81,7 +84,8 @@ class Results:
         return Field(kind, values, self._empty, [*labels.get(name, ())])
 
 
-def pandas_frame(results: dict[object, Results], index: Any) -> Any:
+def pandas_frame(results: dict[object, ResultArrays], index: Any) -> Any:
+    """The results as a pandas frame. Several tickers give columns of (field, ticker)."""
     import pandas as pd
 
     def convert(field: Field) -> Any:
@@ -109,8 +113,8 @@ def pandas_frame(results: dict[object, Results], index: Any) -> Any:
     return frame
 
 
-def narwhals_frame(results: dict[object, Results], backend: Any) -> Any:
-    """Headings have one level here, so several tickers give columns such as `vol_IBM`."""
+def narwhals_frame(results: dict[object, ResultArrays], backend: Any) -> Any:
+    """The results as a polars or pyarrow frame. Several tickers give columns such as `vol_IBM`."""
 
     def convert(field: Field) -> nw.Series[Any]:
         kind, values, empty, labels = field
@@ -134,7 +138,7 @@ def narwhals_frame(results: dict[object, Results], backend: Any) -> Any:
 
 
 def _converted(
-    results: dict[object, Results], convert: Callable[[Field], Any]
+    results: dict[object, ResultArrays], convert: Callable[[Field], Any]
 ) -> Iterator[tuple[tuple[str, object], Any]]:
     for name in Result.model_fields:
         for ticker, each in results.items():

@@ -1,4 +1,4 @@
-"""Patterns in one symbol's finished bars that suggest a misreading."""
+"""Signs in a symbol's finished bars that they were misread, or are not daily bars at all."""
 
 from calendar import FRIDAY, SATURDAY, SUNDAY
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from statistics import median_low
 
 from streamfit.engine.bar import Bar
 from streamfit.engine.days.trading_days import TradingDays
+from streamfit.ingest.files.report import first_of
 from streamfit.ingest.files.values.symbols import spelling
 from streamfit.phrases import quoted
 
@@ -21,8 +22,8 @@ _EVENING = time(16)
 _UNIX = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-class Patterns:
-    """Each kind is told once, of the first symbol that has it."""
+class Symptoms:
+    """Collects warnings over all symbols. Each kind is given once, naming the first symbol."""
 
     def __init__(self) -> None:
         self._found: dict[str, tuple[str, list[str | None]]] = {}
@@ -32,7 +33,7 @@ class Patterns:
     def look_at(
         self, symbol: str | None, bars: Sequence[Bar], days: TradingDays, *, instants: bool
     ) -> None:
-        """`instants` says that the dates were epochs or in UTC, so the zone decided their days."""
+        """Check one symbol. `instants` says that its dates were epochs or in UTC."""
         texts = {
             "sparse": _not_daily(bars),
             "weekends": _flat_weekends(bars),
@@ -71,9 +72,7 @@ def tenfold_jumps(bars: Sequence[Bar]) -> list[Bar]:
 
 
 def _of(symbols: list[str | None]) -> str:
-    if symbols == [None]:
-        return ""
-    return f" of {quoted(symbols[0])}" + (f" and {len(symbols) - 1:,} more" if symbols[1:] else "")
+    return "" if symbols == [None] else f" of {first_of(list(map(quoted, symbols)))}"
 
 
 def _tenfold(bars: Sequence[Bar]) -> str | None:
@@ -143,6 +142,7 @@ def _day_early(bars: Sequence[Bar], days: TradingDays) -> str | None:
 
 
 def _is_before_its_midnight(bar: Bar, lead: int, zone: tzinfo) -> bool:
+    """Whether the bar was dated before the UTC day that starts `lead` µs after its stamp."""
     stamp = _UNIX + timedelta(microseconds=bar.first or 0)
     if bar.day >= (stamp + timedelta(microseconds=lead)).date():
         return False
@@ -151,7 +151,7 @@ def _is_before_its_midnight(bar: Bar, lead: int, zone: tzinfo) -> bool:
 
 
 def _is_shifted_week(weekdays: list[int], lead: int, zone: tzinfo) -> bool:
-    """A working week that is read a day early runs from Sunday to Thursday."""
+    """Whether the weekdays suggest a week read a day early, which runs from Sunday to Thursday."""
     latest = max(weekdays)
     if zone is not UTC:
         return latest == SUNDAY and FRIDAY not in weekdays

@@ -1,4 +1,4 @@
-"""Making ticks of the rows, and folding them into one bar a symbol and day."""
+"""Checking each row of a table, and merging the rows into one bar for each symbol and day."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,32 +20,36 @@ from streamfit.engine.tick import (
 )
 from streamfit.errors import BadTick, StreamfitError
 from streamfit.ingest.files.bars.repeats import Repeats
-from streamfit.ingest.files.options import Rules
+from streamfit.ingest.files.options import ReadSettings
 from streamfit.ingest.files.report import Tally
 
 _PULSE = 4096
+_NUMBERS = ("high", "low", "open", "close", "split")
 _ROUNDING = 0.001
 """How far outside its range, as a share of the price, rounding may put an open or a close."""
 _HOUR = 3600 * 10**6
 
 Trail = list[tuple[int, Tick | Split]]
-"""What each row that counted did, with its line."""
+"""The tick or split of each row that was used, with the row's line number."""
 
 
 class Dates(Protocol):
+    """A reader for the cells of one date column, in a file or in a frame."""
+
     def read(self, cell: Any, clock: str, zone: tzinfo) -> When:
-        """Raises `BadTick`."""
+        """The day and time of a cell. `clock` is the row's time, if apart. Raises `BadTick`."""
 
 
-class Rows(NamedTuple):
-    """The rows of one block of prices, by column."""
+class RowColumns(NamedTuple):
+    """A table's rows as parallel columns, with one set of prices."""
 
     lines: Sequence[int]
     symbols: Sequence[str | None]
     """None for a row that is not wanted."""
     stamps: Sequence[object]
+    """The cells of the date column."""
     clocks: Sequence[str]
-    """Empty if there is no column of times."""
+    """The cells of the time column. Empty if there is none."""
     dates: Dates
     numbers: Mapping[str, Sequence[float]]
     """By role, with NaN where a cell holds no number."""
@@ -58,13 +62,13 @@ class Rows(NamedTuple):
 
 @dataclass(slots=True)
 class History:
-    """One symbol's bars so far."""
+    """One symbol's bars and splits, as read so far."""
 
     scale: ScaleName
     days: TradingDays
     by_day: dict[date, Bar] = field(default_factory=dict)
     splits: dict[date, Split] = field(default_factory=dict)
-    """Those that came with no prices."""
+    """The splits of rows that had no prices."""
     last_moment: int = 0
 
     def finish(self) -> tuple[list[Bar], list[Split]]:
@@ -74,101 +78,88 @@ class History:
         return [self.by_day[day] for day in sorted(self.by_day)], sorted(self.splits.values())
 
     def place(self, tick: Tick) -> Tick | Split | None:
+        """The tick under its trading day, or None if it lies outside the trading hours."""
         moment, before = tick.moment, self.last_moment
         if moment is None:
             return self.days.place(tick)
         self.last_moment = moment.micros
         if tick.widens or not 0 < before - moment.micros <= _HOUR:
             return self.days.place(tick)
-        # `place` tells a midnight's minute from a daily bar by the bar before it, which a table
-        # that runs newest first has further down.
+        # The table runs newest first, less than an hour apart, so this row is a part of a day.
+        # Say so, or a minute's bar that is stamped 00:00 would be taken for the whole day's.
         placed = self.days.place(tick._replace(widens=True))
         return placed._replace(widens=False) if isinstance(placed, Tick) else placed
 
 
-class Folder:
-    """Takes the rows of any number of tables."""
+class BarBuilder:
+    """Builds each symbol's `History` from the rows of any number of tables."""
 
-    def __init__(self, rules: Rules, *, revisions: bool = False) -> None:
-        """`revisions` is the user's word that a day which comes again is the same security's."""
-        self._rules = rules
+    def __init__(self, settings: ReadSettings, *, revisions: bool = False) -> None:
+        """With `revisions`, a repeated day is always a correction, never another security."""
+        self._settings = settings
         self._revisions = revisions
         self.histories: dict[str, History] = {}
 
     def add(
         self,
-        rows: Rows,
+        rows: RowColumns,
         tally: Tally,
         pulse: Callable[[int], None] | None = None,
         trail: Trail | None = None,
     ) -> None:
-        """Fold one block in. Raises `StreamfitError` if a symbol proves to be two securities."""
-        columns = (
-            rows.numbers.get(role) or repeat(nan)
-            for role in ("high", "low", "open", "close", "split")
-        )
-        cells = zip(
-            rows.lines, rows.symbols, rows.stamps, rows.clocks or repeat(""), *columns, strict=False
-        )
-        read_date, junk, trades, histories = rows.dates.read, rows.junk, rows.trades, self.histories
-        for at, (line, symbol, stamp, clock, high, low, open, close, split) in enumerate(cells):
+        """Take in the rows. Raises `StreamfitError` if one symbol proves to be two securities.
+
+        Unusable rows are counted in `tally`. `pulse` is told the position now and then.
+        """
+        columns = (rows.numbers.get(role) or repeat(nan) for role in _NUMBERS)
+        numbers = zip(*columns, strict=False)
+        cells = zip(rows.symbols, rows.stamps, rows.clocks or repeat(""), numbers, strict=False)
+        for at, (symbol, stamp, clock, prices) in enumerate(cells):
             if pulse and not at % _PULSE:
                 pulse(at)
             if symbol is None:
                 continue
             tally.rows += 1
-            change: Tick | Split | None
+            line = rows.lines[at]
             try:
-                history = histories.get(symbol) or self._begin(symbol)
-                day, moment = read_date(stamp, clock, history.days.zone)
-                if at in junk:
-                    raise BadTick("number", junk[at])
-                if isnan(high) or isnan(low):
-                    change = _lone_split(history.days.day_named(day, moment), high, low, split)
-                else:
-                    change = checked_tick(
-                        history.scale,
-                        day,
-                        high,
-                        low,
-                        None if isnan(open) else open,
-                        None if isnan(close) else close,
-                        None if isnan(split) or not split else split,
-                        moment,
-                        trades,
-                    )
-                    if open > high or open < low or close > high or close < low or not high:
-                        change = _with_odd_prices(change, history.scale, open, close, tally, line)
-                    if history.days.cuts:
-                        change = history.place(change)
+                history = self.histories.get(symbol) or self._begin(symbol)
+                when = rows.dates.read(stamp, clock, history.days.zone)
+                if at in rows.junk:
+                    raise BadTick("number", rows.junk[at])
+                change = _change(history, when, prices, rows.trades, tally, line)
             except BadTick as error:
                 tally.skip(line, error.kind, str(error))
                 continue
-            if isinstance(change, Tick):
-                held = history.by_day.get(change.day)
-                bar = updated(held, change)
-                again = held and bar.first == bar.last == held.last and not trades
-                if held and again and not self._supersedes(bar, held, rows, at, tally):
-                    continue
-                history.by_day[change.day] = bar
-            elif change is None:
+            if change is None:
                 tally.passed_over += 1
-                continue
-            else:
-                history.splits[change.day] = change
-            if trail is not None:
+            elif self._apply(change, history, rows, at, tally) and trail is not None:
                 trail.append((line, change))
+
+    def _apply(
+        self, change: Tick | Split, history: History, rows: RowColumns, at: int, tally: Tally
+    ) -> bool:
+        """Write the row at position `at` into its day. False if an earlier row stands instead."""
+        if isinstance(change, Split):
+            history.splits[change.day] = change
+            return True
+        held = history.by_day.get(change.day)
+        bar = updated(held, change)
+        again = held and bar.first == bar.last == held.last and not rows.trades
+        if held and again and not self._supersedes(bar, held, rows, at, tally):
+            return False
+        history.by_day[change.day] = bar
+        return True
 
     def _begin(self, symbol: str) -> History:
         if not symbol.strip():
             raise BadTick("symbol", "the symbol is missing")
-        checked_symbol(symbol, self._rules.symbol_length)
-        history = History(self._rules.scale_of(symbol), self._rules.days_of(symbol))
+        checked_symbol(symbol, self._settings.symbol_length)
+        history = History(self._settings.scale_of(symbol), self._settings.days_of(symbol))
         self.histories[symbol] = history
         return history
 
-    def _supersedes(self, bar: Bar, held: Bar, rows: Rows, at: int, tally: Tally) -> bool:
-        """Judge a row whose day, or whose time of day, has come before."""
+    def _supersedes(self, bar: Bar, held: Bar, rows: RowColumns, at: int, tally: Tally) -> bool:
+        """Whether a row replaces the earlier one with the same day, or the same time of day."""
         if (held.high, held.low) == (bar.high, bar.low):
             return True
         line, repeats = rows.lines[at], rows.repeats
@@ -195,16 +186,32 @@ class Folder:
         return True
 
 
-def _lone_split(day: date, high: float, low: float, split: float) -> Split:
-    """A row with no prices can only declare a split. Vendors write 0 or 1 for none."""
-    if isnan(high) and isnan(low) and not isnan(split) and split not in (0, 1):
-        return checked_split(day, split)
-    raise BadTick("missing", f"the {'high' if isnan(high) else 'low'} is missing")
+def is_split(ratio: float) -> bool:
+    """Whether a cell in the column of splits declares one. Vendors write 0 or 1 for none."""
+    return not isnan(ratio) and ratio not in (0, 1)
+
+
+def _change(
+    history: History, when: When, prices: tuple[float, ...], trades: bool, tally: Tally, line: int
+) -> Tick | Split | None:
+    """The tick or split that one row holds, or None outside trading hours. Raises `BadTick`."""
+    (day, moment), (high, low, open, close, split) = when, prices
+    if isnan(high) or isnan(low):
+        if isnan(high) and isnan(low) and is_split(split):
+            return checked_split(history.days.day_named(day, moment), split)
+        raise BadTick("missing", f"the {'high' if isnan(high) else 'low'} is missing")
+    given = None if isnan(open) else open, None if isnan(close) else close
+    ratio = None if isnan(split) or not split else split
+    tick = checked_tick(history.scale, day, high, low, *given, ratio, moment, trades)
+    if open > high or open < low or close > high or close < low or not high:
+        tick = _with_odd_prices(tick, history.scale, open, close, tally, line)
+    return history.place(tick) if history.days.cuts else tick
 
 
 def _with_odd_prices(
     tick: Tick, scale: ScaleName, open: float, close: float, tally: Tally, line: int
 ) -> Tick:
+    """Count a row of zeros, or an open or close outside the range. Drop a negated close."""
     if tick.high == tick.low == 0:
         tally.note("zero", line)
     slack = _ROUNDING * max(abs(tick.high), abs(tick.low))

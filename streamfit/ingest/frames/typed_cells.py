@@ -21,7 +21,7 @@ _UTC = re.compile(r"(Etc/)?UTC|\+00:?00")
 
 
 def cells(column: Column) -> list[Any]:
-    """None stands for each library's missing values."""
+    """A column's values, with None for whatever its library marks as missing."""
     values = column.to_list()
     if column.null_count():
         return [None if null else it for it, null in zip(values, column.is_null(), strict=True)]
@@ -54,11 +54,11 @@ def _number(cell: Any) -> float | None:
 
 
 class FrameDates:
-    """Reads the cells of one column, always in the same zone."""
+    """Reads the cells of a frame's date column. It caches them, so `zone` must not change."""
 
     def __init__(self, column: Column) -> None:
         self._column = column
-        # Equal instants with other offsets have other days, and only objects can mix offsets.
+        # Objects are not cached: two equal instants may have different offsets, and so days.
         self._known: dict[Any, When] | None = None if column.dtype == nw.Object else {}
 
     def read(self, cell: Any, clock: str, zone: tzinfo) -> When:
@@ -92,10 +92,10 @@ class FrameDates:
 
     @cached_property
     def _written(self) -> DateReader:
-        """For dates that are not ISO or epochs, where only the whole column tells the format."""
+        """The reader for dates such as 03/04/2025, whose format only the whole column tells."""
         return DateReader(texts(self._column.unique(maintain_order=True)), None)
 
 
 def _in_utc(stamp: datetime) -> bool:
-    """London's winter has no offset either, but it is a zone of the market's own."""
+    """Whether the stamp's zone is UTC itself, and not one such as London's in winter."""
     return stamp.utcoffset() == timedelta() and bool(_UTC.fullmatch(str(stamp.tzinfo)))

@@ -22,7 +22,7 @@ from streamfit.errors import StreamfitError
 Flaws = set[tuple[Flaw, date]]
 
 _RESULTS_A_PROCESS = 30_000
-"""Fewer would not repay its start."""
+"""The fewest results that are worth starting a further process for."""
 
 _dismissed = threading.Event()
 """Set in a fitting process once its results are not wanted."""
@@ -94,7 +94,7 @@ def _fit(
 def _as_text(
     style: str, widest: str, symbol: str, spec: Spec, bars: list[tuple[Any, ...]]
 ) -> tuple[str, Flaws]:
-    """The bars come as plain tuples, which pickle faster, and from a compiled build too."""
+    """Fit one symbol in a worker. Its bars come as plain tuples, which pickle faster."""
     text = StringIO()
     write = formats.writer(style, text, [widest])
     heading = text.tell()
@@ -108,7 +108,7 @@ def _stop_if_dismissed(_bars: int) -> None:
 
 
 def _follow_parent(dismissal: Any) -> None:
-    """Leave Ctrl-C to the command. Drop work when it closes the pipe, and end if it is killed."""
+    """Make a worker ignore Ctrl-C, drop its work when the pipe closes, and die with the command."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = parent_process()
     assert parent is not None
