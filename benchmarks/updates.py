@@ -78,15 +78,15 @@ def path(bars: Bars) -> Runner:
     points = _points(bars)
 
     def runner() -> Any:
-        prices, unit = Prices(points[: N + 1], _SCALE.compact), _SCALE.unit
-        state = Path(prices, N + 1)
-        state.estimate(unit)
+        prices = Prices(points[: N + 1], _SCALE.compact)
+        state = Path(prices, N + 1, _SCALE.unit)
+        state.estimate()
 
         def update(point: Point) -> Any:
             prices.insert(0, point)
             state.appended(point[0], point[1])
             state.expired()
-            return state.estimate(unit)
+            return state.estimate()
 
         return update, points[N + 1 :]
 

@@ -16,10 +16,12 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 MODULES = [
     *(f"streamfit/model/{name}.py" for name in ("forecast", "funnel", "line", "path", "prices")),
-    *(f"streamfit/model/{name}.py" for name in ("rank", "scale", "volatility", "walk", "window")),
+    *(f"streamfit/model/{name}.py" for name in ("potentials", "rank", "scale", "volatility")),
+    *(f"streamfit/model/{name}.py" for name in ("walk", "window")),
     *(f"streamfit/engine/{name}.py" for name in ("bar", "tick")),
     *(f"streamfit/engine/series/{name}.py" for name in ("figures", "flaw_finder", "ledger")),
     *(f"streamfit/engine/series/{name}.py" for name in ("result_columns", "series", "tail")),
+    "streamfit/engine/series/splits.py",
 ]
 
 # Fused multiply-adds would round differently from Python. With semantic interposition, no call

@@ -69,7 +69,7 @@ class RollingFit:
         self._warned = False
 
     def __getstate__(self) -> tuple[Any, ...]:
-        """The arguments, bars and waiting splits, since the compiled windows cannot be pickled."""
+        """Pickle the arguments, bars and waiting splits. The compiled windows cannot be."""
         (window,), scale, periods, calendar = self._spec
         fitting = {"scale": scale, "periods_per_year": periods, "calendar": calendar}
         bars = self._ledger.newest(self._labels["symbol"] or "", sys.maxsize)

@@ -1,4 +1,4 @@
-"""`streamfit schema`"""
+"""`streamfit schema`: the JSON Schema of each kind of message, made from its model."""
 
 import json
 from typing import Any
@@ -32,7 +32,10 @@ def schema(message: str) -> None:
 
 
 def _ticks() -> dict[str, Any]:
-    """The model sees every number as text, and leaves it to the reader which keys go together."""
+    """The schema of a message of ticks.
+
+    `Record` alone would not do: it takes numbers as text, and does not say which keys go together.
+    """
     fields = Record.model_json_schema()["properties"]
     for field in fields.values():
         del field["title"], field["default"]

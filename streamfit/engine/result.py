@@ -1,4 +1,4 @@
-"""What is published for one symbol and window."""
+"""`Result`: the figures that are published for one symbol and window."""
 
 import datetime
 import warnings
@@ -61,7 +61,7 @@ with warnings.catch_warnings():
             return self.__dict__[field]
 
         def __setstate__(self, state: dict[Any, Any]) -> None:
-            """A pickle lacks the fields that were added after it was made."""
+            """Unpickle. Fields that were added since the pickle was made are None."""
             held = state["__dict__"]
             fields = {name: held.get(name) for name in Result.model_fields}
             super().__setstate__({**state, "__dict__": fields})

@@ -10,19 +10,19 @@ from streamfit.setting_types import Count
 WindowSize = Annotated[Count, Field(le=MAX_WINDOW)]
 
 _BEFORE_WINDOW = 255
-"""A window's oldest bar is judged along with the one before, by the forecasts made for them."""
+"""How many bars before a window are needed to judge its oldest bar, by that day's forecast."""
 
 
 class Spec(NamedTuple):
-    """What to fit."""
+    """The windows to fit for a symbol, and how to read its prices and days."""
 
     windows: tuple[int, ...]
-    """In rising order."""
+    """Their sizes in moves, in rising order."""
     scale: ScaleName = "log"
     periods_per_year: int | float = 252
     calendar: str | None = None
 
     @property
     def depth(self) -> int:
-        """The bars that every field of the newest results needs."""
+        """How many of a symbol's newest bars decide its newest results."""
         return self.windows[-1] + 1 + _BEFORE_WINDOW

@@ -1,6 +1,7 @@
-"""The daily deviation to expect, as a fixed blend of recent ranges and moves of the mid-range.
+"""The volatility forecast: a fixed blend of recent ranges and recent moves of the mid-range.
 
-Its inputs are flat sums of integers, so it is as exact as the rest. All figures are in grid steps.
+Its inputs are plain sums of integers, so no error builds up. All figures are in grid steps.
+docs/maths.md defines the terms R₁, R₅, A₂₁, A₆₃, A₂₅₂ and F.
 """
 
 from math import nan
@@ -9,28 +10,31 @@ from typing import Final
 from streamfit.model.prices import Prices
 
 MOVES: Final = 252
-"""The most that it looks back over."""
+"""The most day-to-day moves that the forecast looks back over."""
 
 BAND_LOW: Final = 0.55
 BAND_HIGH: Final = 1.53
-"""Times the 21-day forecast: 90% of the volatilities that followed it lay between these."""
+"""Nine times in ten, the next 21 days' volatility lay between these multiples of its forecast."""
 
 _LEAST_MOVES: Final = 20
 _FLOOR: Final = 0.95
-"""Of yesterday's blend. Without it, the empty bar of a day just opened would cut the forecast."""
+"""The least share of yesterday's blend that is forecast, since a day just opened has no range."""
 
 
 class Forecast:
-    """Stands at one day, called today, whose bar may be revised. It is whole after two `advance`s.
+    """One symbol's forecast as of one day, called today, whose bar may still be revised.
 
-    Each sum holds the days before today that today's mean covers.
+    It moves on a day at a time. The floor and `surprise` rest on earlier forecasts, so they are
+    right only once it has advanced twice, or if it began at the symbol's first bar.
     """
 
     def __init__(self, prices: Prices, back: int) -> None:
-        """Stand at the bar that has `back` after it. O(252)."""
+        """Begin at the bar that has `back` bars after it. O(252)."""
         self._prices = prices
         self.moves = min(prices.count - 1 - back, MOVES)
-        """Those that it covers, today's included."""
+        """How many moves it covers, today's included."""
+        # Each sum leaves out today, so that a revision need not undo anything. `_idle` counts the
+        # moves of zero.
         self._ranges = self._month = self._quarter = self._year = self._idle = 0
         self._previous = middle = prices.middle(back + min(self.moves, 1))
         for age in range(1, self.moves):
@@ -51,11 +55,11 @@ class Forecast:
         self._range = self._size = self._middle = self._reach = 0
         self._blends = self._floors = (0.0, 0.0, 0.0)
         self._expected = self.usual = nan
-        """A day's usual reach, as known yesterday. NaN at first."""
+        """The reach that yesterday expected of today, by which spikes are judged. NaN at first."""
         self.revise(prices.high(back), prices.low(back))
 
     def advance(self, back: int) -> None:
-        """Close today, and stand at the next bar, which has `back` after it. `revise` follows."""
+        """Move on to the next bar, which has `back` bars after it. Call `revise` next."""
         prices, moves = self._prices, self.moves
         day, week, month = self._blends
         self.usual = max(day, self._floors[0])
@@ -89,6 +93,7 @@ class Forecast:
         self._previous = self._middle
 
     def revise(self, high: int, low: int) -> None:
+        """Set today's high and low. O(1)."""
         moves, previous = self.moves, self._previous
         self._middle = middle = high + low
         self._range = high - low
@@ -109,7 +114,7 @@ class Forecast:
         )
 
     def deviations(self) -> tuple[float, float, float]:
-        """Per day, over the next 1, 5 and 21 days. NaN below 21 bars."""
+        """The daily deviation to expect over the next 1, 5 and 21 days. NaN below 21 bars."""
         if self.moves < _LEAST_MOVES:
             return nan, nan, nan
         blends, floors = self._blends, self._floors
@@ -121,5 +126,5 @@ class Forecast:
 
 
 def reach(high: int, low: int, middle: int) -> int:
-    """Twice the span of a bar together with an earlier mid-range, which is given doubled."""
+    """Twice a bar's *reach*: its range, widened to take in a mid-range, which is given doubled."""
     return max(high + high, middle) - min(low + low, middle)

@@ -1,4 +1,4 @@
-"""Taut strings from one fixed point, through a run of bars, to the last bar's high and low.
+"""Funnels: strings pulled taut from a fixed point, through some bars, to the last high and low.
 
 The two strings share their course up to an apex. Beyond it the upper one bends only at highs and
 the lower one only at lows. Every other way out of the last bar, to a further point or along a
@@ -36,7 +36,7 @@ class Bend:
                 self.skip = far
 
     def energy(self) -> int:
-        """That of the way here. Few bends are ever asked, so it is worked out on demand."""
+        """The sum of the squared daily moves on the way here. Few bends are ever asked for it."""
         if self._energy < 0:
             way, bend = [], self
             while bend._energy < 0 and bend.parent is not None:
@@ -75,7 +75,7 @@ def energy(rise: int, run: int) -> int:
     Each day's square is rounded to the grid alone, so the sum does not depend on where a straight
     line is cut into stretches.
     """
-    return square(rise) if run == 1 else square(rise) // (run * run) * run
+    return square(rise) // (run * run) * run
 
 
 def extended(funnel: Funnel, x: int, high: int, low: int) -> Funnel:
@@ -99,7 +99,7 @@ def departure(funnel: Funnel, rise: int, run: int) -> Bend:
 
 
 def _last_bend(bend: Bend, edge: int, highs: bool, x: int, y: int) -> Bend | None:
-    """The last bend beyond `edge`, on a string of highs or lows, that one to (x, y) wraps round."""
+    """The last bend after day `edge`, of highs or of lows, that a string to (x, y) wraps round."""
     side = 1 if highs else -1
     while bend.x > edge:
         if compare(y - bend.y, bend.run, bend.rise, x - bend.x) == side:
@@ -114,7 +114,10 @@ def _last_bend(bend: Bend, edge: int, highs: bool, x: int, y: int) -> Bend | Non
 
 
 def _last_turn(bend: Bend, edge: int, rise: int, run: int) -> Bend | None:
-    """The same for a slope. Negating both rise and run looks along the lows."""
+    """The last bend after day `edge` that a string with the slope rise / run wraps round.
+
+    That is on a string of highs. For one of lows, negate both `rise` and `run`.
+    """
     while bend.x > edge:
         if compare(rise, bend.run, bend.rise, run) > 0:
             return bend

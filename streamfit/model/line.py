@@ -4,18 +4,21 @@ from streamfit.model.prices import Prices
 from streamfit.model.scale import compare
 
 Corner = tuple[int, int]
+"""A day's number, and a high or low of that day."""
 
 
 class Slope:
+    """The slope of a line that passes through every bar, as the fraction rise / run."""
+
     def __init__(self, rise: int, run: int) -> None:
         self.rise = rise
         self.run = run
 
 
 class Kink:
-    """A high or low that the taut string touches whatever its drift.
+    """A high or low, `y` on day `x`, that the path touches whatever its drift.
 
-    The bars from `since` to `until` force that by themselves.
+    The bars from day `since` to day `until` are enough to force that.
     """
 
     def __init__(self, x: int, y: int, since: int, until: int) -> None:
@@ -29,7 +32,7 @@ class _Steepest:
     """The steepest line that fits so far. It rests on a low, then passes under a later high."""
 
     def __init__(self, x: int, first_low: int, high: int, low: int) -> None:
-        """Through the bar at `x` and the next."""
+        """Begin with the low of day `x`, and the high and low of the next day."""
         self.rest: Corner = (x, first_low)
         self.high: Corner = (x + 1, high)
         self._lows = [self.rest, (x + 1, low)]  # their upper hull, which counts from `_first` on
@@ -59,7 +62,7 @@ class _Steepest:
 def straighten(prices: Prices, start: int, end: int) -> Slope | Kink:
     """The midpoint of the slopes that fit two or more bars, or the first kink. O(N).
 
-    They are the newest bars, numbered from `start` to `end`.
+    The bars are the newest in `prices`, and their days are numbered from `start` to `end`.
     """
     back = end - start
     high, low = prices.high(back - 1), prices.low(back - 1)

@@ -22,10 +22,14 @@ _STRIDE: Final = 24
 
 
 class Path:
-    """Follows the newest `count` bars. Whoever changes `prices` then says how."""
+    """The path through the newest `count` bars of `prices`, whose days it numbers as `x`.
 
-    def __init__(self, prices: Prices, count: int) -> None:
+    After each change to `prices`, call `appended`, `revised` or `expired`.
+    """
+
+    def __init__(self, prices: Prices, count: int, unit: int) -> None:
         self._prices = prices
+        self._unit = unit
         self._start = 0
         self._end = count - 1
         self._nu = (0, 1)
@@ -36,24 +40,24 @@ class Path:
         # Most revisions leave the first and last touch, and so the estimate, as they were.
         self._touches = (self._anchor, self._anchor)
         self._estimate = (0.0, 0.0)
-        self._estimated_moves = self._estimated_unit = self._divisor = 0
+        self._estimated_moves = 0
 
     def appended(self, high: int, low: int) -> None:
-        """A bar was added at the end. O(1) on real bars."""
+        """Take in a new newest bar. O(1) on real bars."""
         self._end += 1
         if self._kink is not None:
             self._yesterday = self._forward
             self._forward = extended(self._yesterday, self._end, high, low)
 
     def revised(self, high: int, low: int) -> None:
-        """The newest bar was replaced. O(1) on real bars."""
+        """Replace the newest bar. O(1) on real bars."""
         if self._kink is not None and self._kink.until < self._end:
             self._forward = extended(self._yesterday, self._end, high, low)
         else:
             self._kink = None
 
     def expired(self) -> None:
-        """The oldest bar was dropped. O(1) amortised on real bars."""
+        """Drop the oldest bar. O(1) amortised on real bars."""
         self._start += 1
         if self._kink is None:
             return
@@ -62,23 +66,20 @@ class Path:
         else:
             self._move_anchor()
 
-    def estimate(self, unit: int) -> tuple[float, float]:
-        """ν and σ of the path through two or more bars."""
-        line = self._line()
+    def estimate(self) -> tuple[float, float]:
+        """ν and σ of the path through two or more bars, each divided by `unit`."""
+        line, unit = self._line(), self._unit
         if line is not None:
             return ratio(line.rise, line.run * unit), 0.0
         first, last = self._ends()
         moves = self._end - self._start
         known = first is self._touches[0] and last is self._touches[1]
-        if moves != self._estimated_moves or unit != self._estimated_unit:
-            self._estimated_moves, self._estimated_unit, known = moves, unit, False
-            self._divisor = moves * unit * unit
-        if not known:
+        if not known or moves != self._estimated_moves:
             rise, run = self._nu
             squares = first.energy() + last.energy() - self._anchor.energy() - energy(rise, run)
-            variance = ratio(max(squares, 0), self._divisor)
+            variance = ratio(max(squares, 0), moves * unit * unit)
             self._estimate = (ratio(rise, run * unit), sqrt(variance))
-            self._touches = (first, last)
+            self._touches, self._estimated_moves = (first, last), moves
         return self._estimate
 
     def prices(self) -> list[Fraction]:
@@ -100,6 +101,7 @@ class Path:
         ]
 
     def _centred(self, slope: Fraction) -> list[Fraction]:
+        """The line of this slope that lies midway between the highest and lowest that fit."""
         backs = range(self._end - self._start, -1, -1)
         top = min([self._prices.high(back) + slope * back for back in backs])
         bottom = max([self._prices.low(back) + slope * back for back in backs])
@@ -127,6 +129,7 @@ class Path:
         return None
 
     def _set_anchor(self, kink: Kink, anchor: Bend) -> None:
+        """Take a new anchor, and build the backward funnel from it to the oldest bar."""
         self._kink = kink
         self._anchor = anchor
         mirror = Bend(-kink.x, kink.y)
@@ -169,7 +172,7 @@ class Path:
         return None
 
     def _ends(self) -> tuple[Bend, Bend]:
-        """The first and last touch, and in `_nu` the slope between them.
+        """Find the path's first and last touch, and set `_nu` to the slope between them.
 
         A guess at ν fixes both touches, and the slope between them is a Newton step towards the
         true ν. From the previous ν, one step is nearly always enough. Steps that would leave the
@@ -183,8 +186,7 @@ class Path:
             first = departure(backward, -rise, run)
             last = departure(forward, rise, run)
             step = (last.y - first.y, last.x + first.x)
-            same = step[0] == rise and step[1] == run
-            excess = 0 if same else compare(step[0], run, rise, step[1])
+            excess = compare(step[0], run, rise, step[1])
             if not excess:
                 self._nu = step
                 return first, last

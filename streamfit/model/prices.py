@@ -2,7 +2,6 @@
 
 from array import array
 from collections.abc import MutableSequence
-from struct import Struct
 from typing import Final
 
 Point = tuple[int, int, int, int]
@@ -11,12 +10,9 @@ Point = tuple[int, int, int, int]
 MISSING: Final = -(1 << 61)
 """An open or close that was not sent. It has more digits than a float, so no price lands on it."""
 
-# An array converts its items one by one, at several times the cost.
-_pack: Final = Struct("4q").pack
-
 
 class Prices:
-    """A bar's place is given as `back`: the number of bars after it.
+    """A run of bars, each addressed by `back`: the number of bars after it, so 0 is the newest.
 
     If `compact`, every value must fit 64 bits, and a bar takes 32 bytes rather than 160. The newest
     bar, which is revised with every trade, is kept apart from the rest.
@@ -25,13 +21,8 @@ class Prices:
     def __init__(self, points: list[Point], compact: bool) -> None:
         self.count = len(points)
         self._newest: Point = points[-1] if points else (0, 0, 0, 0)
-        self._packed: array[int] | None = None
-        self._values: MutableSequence[int]
-        if compact:
-            rows = [_pack(high, low, open, close) for high, low, open, close in points[:-1]]
-            self._values = self._packed = array("q", b"".join(rows))
-        else:
-            self._values = [value for point in points[:-1] for value in point]
+        values = [value for point in points[:-1] for value in point]
+        self._values: MutableSequence[int] = array("q", values) if compact else values
 
     def high(self, back: int) -> int:
         return self._values[-(4 * back)] if back else self._newest[0]
@@ -56,7 +47,7 @@ class Prices:
                 self._values.insert(index, value)
         else:
             if self.count:
-                self._close(self._newest)
+                self._values.extend(self._newest)
             self._newest = point
         self.count += 1
 
@@ -70,9 +61,3 @@ class Prices:
     def drop_oldest(self, count: int) -> None:
         del self._values[: 4 * count]
         self.count -= count
-
-    def _close(self, point: Point) -> None:
-        if self._packed is None:
-            self._values.extend(point)
-        else:
-            self._packed.frombytes(_pack(point[0], point[1], point[2], point[3]))

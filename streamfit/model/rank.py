@@ -1,7 +1,7 @@
 """Where a window's `vol` stands among its own past values."""
 
 from array import array
-from bisect import bisect_left
+from bisect import bisect_left, insort
 from math import nan
 from typing import Final
 
@@ -14,7 +14,7 @@ _LEAST_DAYS: Final = 60
 
 
 class Rank:
-    """The values of the last `DAYS` days, given oldest first.
+    """A window's `vol` on each of the last `DAYS` days, by day and by size. Give them oldest first.
 
     >>> Rank([0.1] * 45 + [0.3] * 15).of(0.3)
     0.75
@@ -25,12 +25,10 @@ class Rank:
         self._by_size = array("d", sorted(values))
         self._count = len(values)
         self._oldest = 0
-        self._asked = nan  # a day's last value is nearly always added next
-        self._lower = 0
 
     def add(self, value: float) -> None:
-        self._by_size.insert(self._count_lower(value), value)
-        self._asked = nan
+        """Add a finished day's value, in place of the oldest once there are `DAYS`."""
+        insort(self._by_size, value)
         if self._count < DAYS:
             self._by_day.append(value)
             self._count += 1
@@ -43,15 +41,10 @@ class Rank:
         return self._by_day[self._oldest - 1] if self._count else None
 
     def of(self, value: float) -> float:
-        """The share of the days that were lower, or NaN if they are too few."""
+        """The share of the days whose value was lower than this, or NaN if the days are too few."""
         if self._count < _LEAST_DAYS:
             return nan
-        return self._count_lower(value) / self._count
-
-    def _count_lower(self, value: float) -> int:
-        if value != self._asked:
-            self._asked, self._lower = value, bisect_left(self._by_size, value)
-        return self._lower
+        return bisect_left(self._by_size, value) / self._count
 
 
 class PastVols:
@@ -75,10 +68,10 @@ class PastVols:
             self._move_totals.append(moves)
 
     def rank(self, size: int, per_bar: float) -> Rank:
-        """Of the days on which a window of `size` moves was full. One move has no `vol`."""
+        """The `Rank` of a window of `size` moves, from the days on which that window was full."""
         middles, ranges, moves = self._middles, self._range_totals, self._move_totals
         values: list[float] = []
-        if size > 1:
+        if size > 1:  # one move has no `vol`
             for last in range(max(size, len(middles) - DAYS), len(middles)):
                 first = last - size
                 drift = middles[last] - middles[first]

@@ -8,7 +8,7 @@ from operator import truediv
 from typing import Any, Final
 
 _JUMP: Final = (27, 20)
-"""Ranges further apart than this ratio look like a split. 3-for-2, the smallest common one, is."""
+"""Ranges further apart than this ratio, 1.35, look like a split, even one as small as 3-for-2."""
 
 _LOG_UNIT: Final = 1 << 48
 _LOG_STEPS: Final = float(_LOG_UNIT)
@@ -19,7 +19,7 @@ _divide: Final = truediv
 
 
 def ratio(numerator: int, denominator: int) -> float:
-    """Rounded once. Compiled, `/` would first round each integer to a float."""
+    """A quotient, rounded once. Compiled, `/` would first round each integer to a float."""
     quotient: float = _divide(numerator, denominator)
     return quotient
 
@@ -41,6 +41,8 @@ def compare(a: int, b: int, c: int, d: int) -> int:
 
 
 class Scale(ABC):
+    """A way to turn prices into integers, called the *grid*, and back."""
+
     def __init__(self, unit: int, compact: bool) -> None:
         self.unit = unit
         """Grid steps in 1.0."""
@@ -48,7 +50,8 @@ class Scale(ABC):
         """Whether every value on the grid fits 64 bits."""
 
     @abstractmethod
-    def grid(self, price: float) -> int: ...
+    def grid(self, price: float) -> int:
+        """The price's value on the grid."""
 
     @abstractmethod
     def price(self, value: Fraction) -> float:
@@ -56,7 +59,7 @@ class Scale(ABC):
 
     @abstractmethod
     def far_above(self, low: int, high: int) -> bool:
-        """Whether a range from `low` up lies a split's distance above one that ends at `high`."""
+        """Whether one bar's `low` is so far above another's `high` as to suggest a split."""
 
     @abstractmethod
     def growth(self, before: int, after: int) -> float:

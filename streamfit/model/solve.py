@@ -82,6 +82,7 @@ def _on_one_grid(intervals: Iterable[tuple[Number, Number]]) -> tuple[list[tuple
 
 
 def _rational(value: Number) -> Fraction:
+    """The number that a value prints as. A vast exponent is refused: it would fill memory."""
     if isinstance(value, Fraction):
         return value
     if isinstance(value, Integral):

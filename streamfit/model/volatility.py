@@ -15,12 +15,15 @@ _Z90: Final = 1.645
 _LEAST_ERROR: Final = 0.63
 _ERROR_BY_SPREAD: Final = 0.575
 
-Figures = tuple[float, float, float, float, float, float, float, float]
+Volatilities = tuple[float, float, float, float, float, float, float, float]
 """`vol`, Parkinson, close-to-close, Garman-Klass, Rogers-Satchell, Yang-Zhang, and `vol`'s band."""
 
 
 class Sums:
-    """Over some moves. A move counts the newer of its two bars, so N moves cover N bars."""
+    """The sums over a run of moves that the estimators need.
+
+    A move brings in the newer of its two bars, so N moves cover N bars.
+    """
 
     def __init__(self) -> None:
         self.ranges = 0  # Σ(h - l)²
@@ -31,8 +34,8 @@ class Sums:
         self.bodies = 0  # Σ(c - o)²
         self.gaps = 0  # Σ(o - previous c)²
         self.wicks = 0  # Σ[(h - c)(h - o) + (l - c)(l - o)]
-        self.without_closes = 0
-        self.without_body = 0
+        self.without_closes = 0  # how many moves lack a close at either end
+        self.without_body = 0  # how many bars lack an open or a close
 
     def set_sum(self, one: Sums, other: Sums) -> None:
         self.ranges = one.ranges + other.ranges
@@ -60,6 +63,7 @@ class Sums:
 
 
 def of_move(before: Point, after: Point) -> Sums:
+    """The sums of the one move between two bars."""
     sums = Sums()
     high, low, open, close = after
     previous = before[3]
@@ -91,8 +95,8 @@ def vol(ranges: float, middles: int, drift: int, n: int, per_bar: float) -> floa
     return sqrt(spread * (per_bar / (n - 1)) / 4 + _BODY * (ranges * per_bar * _PARKINSON))
 
 
-def figures(sums: Sums, first: Point, last: Point, n: int, per_bar: float) -> Figures:
-    """Annualised figures for the n moves from `first` to `last`; NaN where inputs lack.
+def volatilities(sums: Sums, first: Point, last: Point, n: int, per_bar: float) -> Volatilities:
+    """Annualised figures for the n moves from `first` to `last`; NaN where a price is missing.
 
     `per_bar` turns a sum of n squares on the grid into a year's variance. Whatever could cancel is
     subtracted in integers. Only then does it become a float.

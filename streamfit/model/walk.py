@@ -1,216 +1,129 @@
-"""The paper's monotone walk over the potentials, restarted from the last ν.
+"""The paper's Algorithm 1, which solves its problem (5), for a set of intervals that changes.
 
-At an estimate t a move [a, b] is *pinned* at a if a > t, or at b if b < t. With k pinned moves
-whose bounds sum to S, the optimum is the t that equals S / k. Passing a potential pins or frees
-one move, so each step of the walk costs O(1).
+The problem is to choose an xᵢ in each interval [aᵢ, bᵢ] so that their variance is least. Given an
+estimate ν̄, equation (8) sets each xᵢ as near to ν̄ as its interval allows. The estimate is optimal
+when it equals the true mean ν of those xᵢ (Theorem 1). Until then, it walks towards ν from one
+potential, or bound, to the next.
 
-A potential is kept as the key 2a or 2b + 1, and an estimate t as the cursor ⌊t⌋ + ⌈t⌉. A key is
-then at or below the cursor exactly when a ≤ t or b < t, and ties need no special case.
+We depart from the paper in two ways, which make an update cost O(log N) and not O(N²):
 
-The newest move is revised with every trade, so it stays *open*: it counts like any other, but its
-two keys wait beside the `SortedList` until it is closed.
+- x is never written out. Call an xᵢ *pinned* if (8) puts it at a bound, away from ν̄. The others
+  equal ν̄, so ν lies on the same side of ν̄ as the mean of the pinned xᵢ, and the final step (10)
+  lands on that mean. Crossing a potential pins or frees one xᵢ, so a running sum gives the mean.
+- After a change, the walk starts from the previous optimum, and not from the median potential.
+
+docs/maths.md works through the example below.
 """
 
 from collections.abc import Iterable
 from math import sqrt
 
-from sortedcontainers import SortedList
-
+from streamfit.model.potentials import Potentials, place_of
 from streamfit.model.scale import ratio, square
 
 
 class Walk:
-    """The least-variance choice of one integer from each interval of a changing set.
+    """Algorithm 1 on intervals with integer bounds. After any changes, `settle` finds the optimum.
 
     >>> walk = Walk([(6, 8), (1, 3), (5, 9)])
     >>> walk.settle(), walk.nu()
     (2, (14, 3))
     """
 
-    def __init__(self, moves: Iterable[tuple[int, int]] = (), cursor: int | None = None) -> None:
-        """Start at `cursor` or else, as the paper does, at the median potential. O(N log N)."""
-        keys = sorted([key for a, b in moves for key in (2 * a, 2 * b + 1)])
+    def __init__(self, intervals: Iterable[tuple[int, int]], nu_bar: int | None = None) -> None:
+        """Start from `nu_bar` or else, as the paper does, from the median potential. O(N log N)."""
+        keys = sorted([key for a, b in intervals for key in (2 * a, 2 * b + 1)])
         self.n = len(keys) // 2
-        if cursor is None:
-            cursor = keys[self.n] & ~1 if keys else 0
-        bounds = [key >> 1 for key in keys if (key <= cursor if key & 1 else key > cursor)]
-        self.pinned = len(bounds)
-        self.total = sum(bounds)
-        self.squares = sum([bound * bound for bound in bounds])
-        self._keys = SortedList(keys)
-        self._insert = self._keys.add
-        self._discard = self._keys.remove
-        self.cursor = cursor
-        self._open = False
-        self._open_low = self._open_high = 0
-        self._shared = (0, 0)  # the range that all moves share, if none is pinned
-        # No listed key lies strictly between these two, so a ν that stays there needs no look-up.
-        self._below = cursor
-        self._above = cursor + 1
-        # Most moves come and go unpinned, and leave ν and σ just as they were.
-        self._settled = False
-        self._estimate = (0.0, 0.0, 0.0, 0.0)
-        self._estimated_n = self._estimated_unit = 0
+        if nu_bar is None:
+            nu_bar = place_of(keys[self.n] >> 1, 1)
+        self.nu_bar = nu_bar
+        """The estimate ν̄, as its place among the potentials' keys."""
+        # Equation (8): xᵢ is pinned at a bᵢ below the estimate, or at an aᵢ above it.
+        x = [key >> 1 for key in keys if (key <= nu_bar if key & 1 else key > nu_bar)]
+        self.pinned = len(x)
+        """How many xᵢ are pinned. At the optimum, 0 means that Assumption 1 does not hold."""
+        self.total = sum(x)
+        """The sum of the pinned xᵢ."""
+        self.squares = sum([each * each for each in x])
+        """The sum of their squares."""
+        self._potentials = Potentials(keys)
+        self._shared = (0, 0)  # the range that all intervals share, if nothing is pinned
 
     def add(self, a: int, b: int) -> None:
-        """Take in a move. O(log N)."""
-        self._list(a + a, b + b + 1)
-        self._count(a + a, b + b + 1, 1)
+        """Take in an interval. O(log N)."""
+        self._potentials.add(a, b)
+        self._count(a, b, 1)
 
     def remove(self, a: int, b: int) -> None:
-        """Take out a move that is not open, leaving no trace of it. O(log N)."""
-        self._discard(a + a)
-        self._discard(b + b + 1)
-        self._count(a + a, b + b + 1, -1)
-
-    def revise(self, a: int, b: int) -> None:
-        """Take in an open move, in place of the one that is open. O(1)."""
-        if self._open:
-            self._count(self._open_low, self._open_high, -1)
-        self._open, self._open_low, self._open_high = True, a + a, b + b + 1
-        self._count(self._open_low, self._open_high, 1)
-
-    def close(self) -> None:
-        """Keep the open move as it is. O(log N)."""
-        self._list(self._open_low, self._open_high)
-        self._open = False
+        """Take out an interval, leaving no trace of it. O(log N)."""
+        self._potentials.remove(a, b)
+        self._count(a, b, -1)
 
     def settle(self) -> int:
-        """Walk from the previous ν to the optimum; return the distinct potentials crossed."""
-        if self._settled and self.pinned:
-            return 0
-        steps = self._estimated_n = 0
+        """Walk to the optimum, and return the number of distinct potentials crossed.
+
+        This is the loop of Algorithm 1. It costs O(log N), and O(1) for each potential.
+        """
+        steps = 0
         if self.pinned:
-            target = _cursor_at(self.total, self.pinned)
-            if self._below <= target < self._above and not self._open_between(target):
-                self.cursor = target
-            else:
-                steps = self._rise(target) if target > self.cursor else self._fall(target)
-        if self.n and not self.pinned:
-            self._centre()
-        self._settled = True
+            mean = place_of(self.total, self.pinned)
+            if mean != self.nu_bar:
+                steps = self._walk_towards(mean)
+        if not self.pinned:
+            # Every ν in the shared range is optimal. Take its midpoint, wherever the walk began.
+            self._shared = low, high = self._potentials.shared()
+            self.nu_bar = place_of(low + high, 2)
         return steps
 
     def nu(self) -> tuple[int, int]:
-        """The settled ν as numerator and denominator; the midpoint if many are optimal."""
+        """The optimal ν, as numerator and denominator: item 4 of Theorem 1."""
         if self.pinned:
             return self.total, self.pinned
         return self._shared[0] + self._shared[1], 2
 
     def variance(self) -> tuple[int, int]:
-        """The settled σ² as numerator and denominator."""
-        if not self.pinned:
-            return 0, 1
-        return self.pinned * self.squares - square(self.total), self.pinned * self.n
+        """The optimal σ², as numerator and denominator: item 5 of Theorem 1."""
+        if self.pinned:
+            return self.pinned * self.squares - square(self.total), self.pinned * self.n
+        return 0, 1
 
     def estimate(self, unit: int) -> tuple[float, float, float, float]:
-        """The settled ν, σ, and the least and greatest optimal ν, each rounded once."""
-        pinned, total = self.pinned, self.total
-        if not pinned:
-            low, high = self._shared
-            return ratio(low + high, unit + unit), 0.0, ratio(low, unit), ratio(high, unit)
-        if self.n != self._estimated_n or unit != self._estimated_unit:
-            nu = ratio(total, pinned * unit)
-            spread, count = self.variance()
-            self._estimate = (nu, sqrt(ratio(spread, count * unit * unit)), nu, nu)
-            self._estimated_n, self._estimated_unit = self.n, unit
-        return self._estimate
+        """ν, σ, and the least and greatest optimal ν, each divided by `unit` and rounded once."""
+        total, count = self.nu()
+        nu = ratio(total, count * unit)
+        if not self.pinned:
+            return nu, 0.0, ratio(self._shared[0], unit), ratio(self._shared[1], unit)
+        spread, weight = self.variance()
+        return nu, sqrt(ratio(spread, weight * unit * unit)), nu, nu
 
-    def _list(self, low: int, high: int) -> None:
-        self._insert(low)
-        self._insert(high)
-        self._narrow(low)
-        self._narrow(high)
+    def _walk_towards(self, mean: int) -> int:
+        """Cross potentials until the mean lies before the next. It never turns back (Theorem 4)."""
+        s = 1 if mean > self.nu_bar else -1  # the direction of movement
+        steps = crossed = 0
+        for key in self._potentials.beyond(self.nu_bar, rising=s > 0):
+            if key > mean if s > 0 else key <= mean:
+                break
+            potential = key >> 1
+            # Going up, a bᵢ pins its xᵢ and an aᵢ frees it. Going down, it is the other way round.
+            self._pin(potential, s if key & 1 else -s)
+            if not steps or potential != crossed:
+                steps, crossed = steps + 1, potential
+            if not self.pinned:
+                break
+            mean = place_of(self.total, self.pinned)
+        self.nu_bar = mean  # the final step, equation (10)
+        return steps
 
-    def _narrow(self, key: int) -> None:
-        if self._below < key <= self.cursor:
-            self._below = key
-        elif self.cursor < key < self._above:
-            self._above = key
-
-    def _count(self, low: int, high: int, sign: int) -> None:
+    def _count(self, a: int, b: int, sign: int) -> None:
+        """Add an interval's xᵢ to the sums by equation (8) or, with a sign of -1, take it out."""
         self.n += sign
-        if low > self.cursor:
-            self._pin(low >> 1, sign)
-        elif high <= self.cursor:
-            self._pin(high >> 1, sign)
+        if a + a > self.nu_bar:
+            self._pin(a, sign)
+        elif b + b < self.nu_bar:
+            self._pin(b, sign)
 
-    def _open_between(self, target: int) -> bool:
-        low, high, cursor = self._open_low, self._open_high, self.cursor
-        return self._open and (
-            (low <= cursor) != (low <= target) or (high <= cursor) != (high <= target)
-        )
-
-    def _centre(self) -> None:
-        """With nothing pinned, every lower bound comes before every upper one."""
-        low, high = self._open_low, self._open_high
-        listed = self.n - 1 if self._open else self.n
-        if listed:
-            self._below, self._above = self._keys[listed - 1], self._keys[listed]
-            low = max(low, self._below) if self._open else self._below
-            high = min(high, self._above) if self._open else self._above
-        self._shared = (low >> 1, high >> 1)
-        self.cursor = _cursor_at((low >> 1) + (high >> 1), 2)
-        if not listed:
-            self._below, self._above = self.cursor, self.cursor + 1
-
-    def _rise(self, target: int) -> int:
-        steps = crossed = 0
-        ahead = self._keys.irange(self.cursor + 1)
-        listed = next(ahead, None)
-        waiting = [key for key in self._open_keys() if key > self.cursor]
-        while True:
-            if waiting and waiting[0] <= target and (listed is None or waiting[0] < listed):
-                key = waiting.pop(0)
-            elif listed is not None and listed <= target:
-                key = self._below = listed
-                listed = next(ahead, None)
-            else:
-                break
-            self._pin(key >> 1, 1 if key & 1 else -1)
-            if not steps or key >> 1 != crossed:
-                steps += 1
-                crossed = key >> 1
-            target = _cursor_at(self.total, self.pinned) if self.pinned else key
-        self._above = target + 1 if listed is None else listed
-        self.cursor = target
-        return steps
-
-    def _fall(self, target: int) -> int:
-        steps = crossed = 0
-        behind = self._keys.irange(None, self.cursor, reverse=True)
-        listed = next(behind, None)
-        waiting = [key for key in self._open_keys() if key <= self.cursor]
-        while True:
-            if waiting and waiting[-1] > target and (listed is None or waiting[-1] > listed):
-                key = waiting.pop()
-            elif listed is not None and listed > target:
-                key = self._above = listed
-                listed = next(behind, None)
-            else:
-                break
-            self._pin(key >> 1, -1 if key & 1 else 1)
-            if not steps or key >> 1 != crossed:
-                steps += 1
-                crossed = key >> 1
-            target = _cursor_at(self.total, self.pinned) if self.pinned else key - 1
-        self._below = target if listed is None else listed
-        self.cursor = target
-        return steps
-
-    def _open_keys(self) -> list[int]:
-        return [self._open_low, self._open_high] if self._open else []
-
-    def _pin(self, bound: int, sign: int) -> None:
-        self._settled = False
+    def _pin(self, x: int, sign: int) -> None:
+        """Add a pinned xᵢ to the sums or, with a sign of -1, take it out."""
         self.pinned += sign
-        if sign > 0:
-            self.total += bound
-            self.squares += square(bound)
-        else:
-            self.total -= bound
-            self.squares -= square(bound)
-
-
-def _cursor_at(numerator: int, denominator: int) -> int:
-    return numerator // denominator - -numerator // denominator
+        self.total += sign * x
+        self.squares += sign * x * x

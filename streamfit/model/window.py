@@ -3,32 +3,38 @@
 from streamfit.model.path import Path
 from streamfit.model.prices import Point, Prices
 from streamfit.model.rank import PastVols
-from streamfit.model.volatility import Figures, Sums, figures, of_move, vol
+from streamfit.model.volatility import Sums, Volatilities, of_move, vol, volatilities
 from streamfit.model.walk import Walk
 
 
 class Window:
-    """The newest `size` moves of two or more bars. Whoever changes `prices` then says how.
+    """The newest `size` moves of `prices`, which holds two or more bars.
 
-    It follows a new or revised newest bar. Any other change needs a new window.
+    When the newest bar is added or replaced there, call `appended` or `revised`. Any other change
+    needs a new window.
     """
 
     def __init__(
-        self, size: int, prices: Prices, past: PastVols, per_year: float, cursor: int | None = None
+        self,
+        size: int,
+        prices: Prices,
+        past: PastVols,
+        unit: int,
+        periods_per_year: float,
+        nu_bar: int | None,
     ) -> None:
-        """`per_year` annualises a day's square on the grid. `cursor` is where the walk starts."""
+        """`unit` is the number of grid steps in 1.0, and `nu_bar` is where the walk starts."""
         self.size = size
         self.n = n = min(size, prices.count - 1)
         self._prices = prices
-        self._per_year = per_year
-        moves = self.moves()
-        self.walk = Walk(moves, cursor)
-        self.walk.remove(*moves[-1])
-        self.walk.revise(*moves[-1])
-        self.path = Path(prices, n + 1)
-        self.rank = past.rank(size, per_year / size)
+        self._unit = unit
+        step = 1 / float(unit)
+        self._per_year = periods_per_year * step * step  # annualises a day's square on the grid
+        self.walk = Walk(self.moves(), nu_bar)
+        self.path = Path(prices, n + 1, unit)
+        self.rank = past.rank(size, self._per_year / size)
         self._first = before = prices.point(n)
-        self._closed = Sums()  # all but the newest move
+        self._closed = Sums()  # of all but the newest move
         for back in range(n - 1, 0, -1):
             after = prices.point(back)
             self._closed.set_sum(self._closed, of_move(before, after))
@@ -36,13 +42,13 @@ class Window:
         self._last = prices.point(0)
         self._sums = Sums()
         self._sums.set_sum(self._closed, of_move(before, self._last))
-        self._vol = -1.0  # if not negative, that of `_sums`
         self._settled = False
+        self._estimated_from = (0, 0, 0, 0)
         self.walk_estimate = (0.0, 0.0, 0.0, 0.0)
         self.path_estimate = (0.0, 0.0)
 
     def moves(self) -> list[tuple[int, int]]:
-        """The interval that each day-to-day move must lie in. O(N)."""
+        """The interval that each day-to-day move must lie in: the paper's [aᵢ, bᵢ]. O(N)."""
         prices = self._prices
         moves = []
         old_high, old_low = prices.high(self.n), prices.low(self.n)
@@ -53,54 +59,53 @@ class Window:
         return moves
 
     def appended(self, before: Point, after: Point, move: Sums) -> None:
-        """`after` has followed `before`, and `move` is the move between them."""
-        self.walk.close()
+        """Take in the bar `after`, which follows `before`. `move` is the move between them."""
         self.path.appended(after[0], after[1])
+        self.walk.add(after[1] - before[0], after[0] - before[1])
         if self.n < self.size:
             self.n += 1
         else:
-            if self.size > 1:
-                self.rank.add(self._vol if self._vol >= 0 else self._full_vol())
-            gone, first = self._first, self._prices.point(self.size)
-            self.walk.remove(first[1] - gone[0], first[0] - gone[1])
-            self._sums.subtract(of_move(gone, first))
-            self._first = first
-            self.path.expired()
+            self._expire()
         self._closed, self._sums = self._sums, self._closed
-        self._take(before, after, move)
+        self._sums.set_sum(self._closed, move)
+        self._last, self._settled = after, False
 
     def revised(self, before: Point, after: Point, move: Sums) -> None:
-        """The newest bar is now `after`."""
-        if after[0] == self._last[0] and after[1] == self._last[1]:  # as after most trades
-            self._sums.set_sum(self._closed, move)
-            self._last = after
-        else:
+        """Replace the newest bar by `after`. The arguments are as for `appended`."""
+        high, low, _, _ = self._last
+        if after[0] != high or after[1] != low:  # most trades move only the close
             self.path.revised(after[0], after[1])
-            self._take(before, after, move)
+            self.walk.remove(low - before[0], high - before[1])
+            self.walk.add(after[1] - before[0], after[0] - before[1])
+            self._settled = False
+        self._sums.set_sum(self._closed, move)
+        self._last = after
 
-    def settle(self, unit: int) -> int:
-        """Bring both estimates up to date, and return the walk's steps."""
+    def settle(self) -> int:
+        """Bring `walk_estimate` and `path_estimate` up to date, and return the walk's steps."""
         if self._settled:
             return 0
-        steps = self.walk.settle()
-        self.walk_estimate = self.walk.estimate(unit)
-        self.path_estimate = self.path.estimate(unit)
+        walk = self.walk
+        steps = walk.settle()
+        # Most moves come and go without being pinned, and leave ν and σ just as they were.
+        sums = (walk.n, walk.pinned, walk.total, walk.squares)
+        if not walk.pinned or sums != self._estimated_from:
+            self.walk_estimate, self._estimated_from = walk.estimate(self._unit), sums
+        self.path_estimate = self.path.estimate()
         self._settled = True
         return steps
 
-    def volatility(self) -> Figures:
-        found = figures(self._sums, self._first, self._last, self.n, self._per_year / self.n)
-        self._vol = found[0]
-        return found
+    def volatilities(self) -> Volatilities:
+        return volatilities(self._sums, self._first, self._last, self.n, self._per_year / self.n)
 
-    def _take(self, before: Point, after: Point, move: Sums) -> None:
-        self.walk.revise(after[1] - before[0], after[0] - before[1])
-        self._sums.set_sum(self._closed, move)
-        self._last = after
-        self._vol = -1.0
-        self._settled = False
-
-    def _full_vol(self) -> float:
-        drift = self._last[0] + self._last[1] - self._first[0] - self._first[1]
-        sums = self._sums
-        return vol(float(sums.ranges), sums.middles, drift, self.n, self._per_year / self.n)
+    def _expire(self) -> None:
+        """Give the rank the `vol` of the day that has ended, and drop the oldest move."""
+        sums, gone, first = self._sums, self._first, self._prices.point(self.size)
+        if self.size > 1:
+            drift = self._last[0] + self._last[1] - gone[0] - gone[1]
+            per_bar = self._per_year / self.n
+            self.rank.add(vol(float(sums.ranges), sums.middles, drift, self.n, per_bar))
+        self.walk.remove(first[1] - gone[0], first[0] - gone[1])
+        self.path.expired()
+        sums.subtract(of_move(gone, first))
+        self._first = first

@@ -27,7 +27,7 @@ class Window:
 
     def start_cold(self):
         self.prices = Prices(self.points, compact=False)
-        self.path = Path(self.prices, len(self.points))
+        self.path = Path(self.prices, len(self.points), UNIT)
 
     def append(self, bar):
         self.points.append(bar)
@@ -79,7 +79,7 @@ def assert_optimal(window):
         assert out <= into or price == high
         assert out >= into or price == low
     variance = sum((move - nu) ** 2 for move in moves) / len(moves) / UNIT**2
-    path_nu, path_sigma = window.path.estimate(UNIT)
+    path_nu, path_sigma = window.path.estimate()
     assert path_nu == float(nu / UNIT)
     assert path_sigma == pytest.approx(float(variance) ** 0.5, rel=1e-12, abs=0)
 
@@ -90,7 +90,7 @@ def test_the_warm_path_is_optimal_and_equals_a_cold_one(shape, size):
     for window in edited(shape, size, seed=size, count=260):
         assert_optimal(window)
         cold = Window(size, list(window.points))
-        assert window.path.estimate(UNIT) == cold.path.estimate(UNIT)
+        assert window.path.estimate() == cold.path.estimate()
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -109,7 +109,7 @@ def test_the_path_agrees_with_a_qp_solver(shape):
             x_u=np.append(highs - lows[0], np.inf),
         )
         solver.solve()
-        nu, sigma = window.path.estimate(UNIT)
+        nu, sigma = window.path.estimate()
         variance = np.mean((residuals @ solver.result.x) ** 2)
         assert sigma**2 == pytest.approx(variance, rel=1e-6, abs=1e-7)
         if sigma:
@@ -122,7 +122,7 @@ def test_a_straight_fit_reports_the_midpoint_of_the_slopes_that_fit(shape):
         pairs = list(combinations(enumerate(window.points), 2))
         most = min(Fraction(new[0] - old[1], j - i) for (i, old), (j, new) in pairs)
         least = max(Fraction(new[1] - old[0], j - i) for (i, old), (j, new) in pairs)
-        nu, sigma = window.path.estimate(UNIT)
+        nu, sigma = window.path.estimate()
         assert (sigma == 0) == (least <= most)
         if least <= most:
             assert nu == float((least + most) / 2 / UNIT)
@@ -132,11 +132,11 @@ def test_a_straight_fit_reports_the_midpoint_of_the_slopes_that_fit(shape):
 def test_on_real_bars_a_day_and_its_revision_never_start_cold(size, monkeypatch):
     points = [point(round(bar["high"] * 100), round(bar["low"] * 100)) for bar in real("IBM")]
     window = Window(size, points[:2521])
-    window.path.estimate(UNIT)
+    window.path.estimate()
     monkeypatch.delattr(path_module, "straighten")
     for high, low, *_ in points[2521:]:
         window.append((low, low, MISSING, MISSING))
-        window.path.estimate(UNIT)
+        window.path.estimate()
         window.revise((high, low, MISSING, MISSING))
-        window.path.estimate(UNIT)
+        window.path.estimate()
     assert_optimal(window)

@@ -7,24 +7,21 @@ import pytest
 from streamfit.model.walk import Walk
 
 
-def test_an_open_move_counts_like_any_other():
+def test_an_interval_that_is_held_aside_counts_like_any_other():
     rng = random.Random(1)
-    opened, plain, moves = Walk(), Walk(), []
+    moves = [(0, 1)]
+    walk = Walk(moves)
     for _ in range(3000):
+        if rng.random() < 0.6:
+            walk.remove(*moves.pop())
         a = rng.randint(-6, 6)
-        move = (a, a + rng.choice([0, 0, 1, 3, 12, 12]))
-        if moves and rng.random() < 0.6:
-            plain.remove(*moves.pop())
-        elif moves:
-            opened.close()
-        moves.append(move)
-        opened.revise(*move)
-        plain.add(*move)
+        moves.append((a, a + rng.choice([0, 0, 1, 3, 12, 12])))
+        walk.add(*moves[-1])
         while len(moves) > rng.randint(1, 12):
-            opened.remove(*moves[0])
-            plain.remove(*moves.pop(0))
+            walk.remove(*moves.pop(0))
         if rng.random() < 0.8:
-            assert (opened.settle(), opened.estimate(1)) == (plain.settle(), plain.estimate(1))
+            listed = Walk(moves, walk.nu_bar)
+            assert (walk.settle(), walk.estimate(1)) == (listed.settle(), listed.estimate(1))
 
 
 @pytest.mark.parametrize("seed", range(20))

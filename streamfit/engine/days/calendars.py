@@ -14,7 +14,7 @@ from streamfit.phrases import quoted
 
 ALWAYS_OPEN = "24/7"
 ROUND_THE_CLOCK = (ALWAYS_OPEN, "24/5")
-"""These name days of the week, and no place."""
+"""The calendars that name only days of the week, and so have no exchange or time zone."""
 
 _FIRST_DAY = date(1970, 1, 1)
 """pandas works out no holiday before this."""
@@ -33,7 +33,7 @@ class Hours(NamedTuple):
 
 
 class Calendar:
-    """Knows the days from `first` to `last`. Each question costs a bisection."""
+    """A market's trading days and hours, from `first` to `last`. Each look-up is a bisection."""
 
     def __init__(
         self, name: str, zone: tzinfo, first: date, last: date, hours: Iterable[Hours]
@@ -75,7 +75,7 @@ class Calendar:
         return (self._elapsed(int(end * _SECOND)) - self._elapsed(int(start * _SECOND))) / _SECOND
 
     def running_out(self, today: date) -> str | None:
-        """A warning, from a month before the last known day."""
+        """A warning that the calendar ends, or None if its last day is over a month away."""
         if (self.last - today).days > _NOTICE_DAYS:
             return None
         return (
@@ -84,6 +84,7 @@ class Calendar:
         )
 
     def _elapsed(self, micros: int) -> int:
+        """The trading time from the calendar's start to an instant, in µs."""
         end = self._ends[-1]
         if micros <= end:
             at = bisect_right(self._ends, micros)
@@ -101,7 +102,7 @@ class Calendar:
 
 
 class _AlwaysOpen(Calendar):
-    """Needs no table, and so no extra."""
+    """The calendar 24/7, which works without `exchange_calendars`."""
 
     def __init__(self) -> None:
         super().__init__(ALWAYS_OPEN, UTC, date.min, date.max, ())

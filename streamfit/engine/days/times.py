@@ -11,6 +11,7 @@ from streamfit.errors import BadTick
 from streamfit.phrases import quoted
 
 When = tuple[date, Moment | None]
+"""A calendar day and, unless it was a bare date, the instant."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -22,7 +23,7 @@ _CALENDAR_DAY = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}[Tt ]")
 
 
 iso_day = lru_cache(maxsize=32768)(date.fromisoformat)
-"""Cached so that all symbols share one object for a day, which saves 8 kB each."""
+"""Reads an ISO date. The cache lets all symbols share one object for a day, to save memory."""
 
 
 def time_zone(name: str) -> tzinfo:
@@ -44,7 +45,7 @@ def time_of_day(text: str) -> time:
 
 
 def read_moment(value: object, zone: tzinfo) -> When:
-    """Read a date or datetime, or anything else by how it prints."""
+    """Read a `date` or `datetime`, or anything else as the text that it prints as."""
     if type(value) is date:
         return value, None
     if isinstance(value, datetime) and value == value:  # pandas' NaT is a datetime too
@@ -101,7 +102,7 @@ def local_day(micros: int, zone: tzinfo) -> tuple[date, bool]:
 
 
 def from_datetime(stamp: datetime, zone: tzinfo) -> When:
-    """An aware timestamp keeps its own calendar day; a naive one is local to `zone`."""
+    """Read a datetime. An aware one keeps its own calendar day; a naive one is local to `zone`."""
     if stamp.tzinfo is None:
         stamp = stamp.replace(tzinfo=zone)
     midnight = not (stamp.hour or stamp.minute or stamp.second or stamp.microsecond)
@@ -109,6 +110,7 @@ def from_datetime(stamp: datetime, zone: tzinfo) -> When:
 
 
 def from_epoch(count: Decimal, zone: tzinfo) -> When:
+    """Read a count of s, ms, µs or ns since 1970."""
     size = abs(count)
     if 0 < size < 86400:
         raise ValueError("a year or a spreadsheet's day number, not an epoch")
@@ -116,7 +118,7 @@ def from_epoch(count: Decimal, zone: tzinfo) -> When:
 
 
 def _nanos_in_unit(size: int | Decimal) -> int:
-    """Tell the unit by the size: 1e11 is the year 5138 in seconds and 1973 in milliseconds."""
+    """An epoch's unit in ns, told by its size: 1e11 is the year 5138 in s, and 1973 in ms."""
     return 10**9 if size < 10**11 else 10**6 if size < 10**14 else 1000 if size < 10**17 else 1
 
 

@@ -57,11 +57,11 @@ class TradingDays:
         if self._starts is None and known and not placed:
             self._starts = time()
         self.cuts = known is not None or self._starts is not None
-        """If not, `place` changes nothing."""
+        """Whether any setting says what a day is. If none does, `place` changes nothing."""
         self.warning: str | None = None
-        """Set when ticks may be cut wrongly. Whoever shows it may reset it."""
-        self._hours = _NO_HOURS
-        self._last_part = -1
+        """Why ticks may be going to the wrong day, or to none. Whoever shows it may reset it."""
+        self._hours = _NO_HOURS  # those that held the latest tick, and likely hold the next
+        self._last_part = -1  # the stamp of the latest bar that was shorter than a day
         self._after_part = False  # whether the latest bar was shorter than a day
 
     def place(
@@ -69,7 +69,8 @@ class TradingDays:
     ) -> Tick | Split | None:
         """The tick under its trading day, or None to pass it over; a split is never passed over.
 
-        `length` is in seconds, for a bar that is known to be a part of a day.
+        `length` is in seconds, for a bar that is known to be a part of a day. A tick up to
+        `auction` µs after the close still counts.
         """
         if not self.cuts:
             return tick
@@ -128,6 +129,7 @@ class TradingDays:
         return traded / 10**6
 
     def _hours_at(self, micros: int) -> Hours | None:
+        """The trading hours that hold an instant, or None if the market is closed then."""
         known = self.calendar
         if self._starts is not None:
             hours = _day_around(micros, self.zone, self._starts)
@@ -164,7 +166,7 @@ class TradingDays:
         return None
 
     def _among_parts(self, midnight: int) -> bool:
-        """Whether a bar with this stamp goes on from shorter ones, and so is no daily bar.
+        """Whether a bar stamped at this midnight follows on from short bars, and so is one too.
 
         Midnight UTC falls in New York's extended hours, where a thin share's minutes lie far apart.
         """
@@ -176,6 +178,7 @@ class TradingDays:
         return local_day(last, zone)[0] == local_day(midnight, zone)[0]
 
     def _whole(self, tick: Tick) -> Tick | Split | None:
+        """Place a whole day's bar. It keeps its date, unless it is flat and the day is closed."""
         known = self.calendar
         if known and (tick.high == tick.low or tick.day > known.last) and self._closed(tick.day):
             return _split_alone(tick)
@@ -188,6 +191,7 @@ class TradingDays:
         return self.calendar.closed(day)
 
     def _warn(self, day: date) -> None:
+        """Warn of a day that lies outside the calendar's years."""
         known = self.calendar
         assert known is not None
         self.warning = known.running_out(day) or (
@@ -197,6 +201,7 @@ class TradingDays:
 
 
 def _split_alone(tick: Tick) -> Split | None:
+    """What is kept of a tick that is passed over: its split, if it has one."""
     return None if tick.split is None else Split(tick.day, tick.split)
 
 

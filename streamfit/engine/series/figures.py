@@ -17,68 +17,49 @@ _new: Final[Any] = object.__new__
 
 
 class Figures:
-    """A figure that is null is NaN here."""
+    """The fields of one window's newest result. For null, a float is NaN and a day is 0."""
 
     def __init__(
-        self,
-        window: Window,
-        forecast: Forecast,
-        unit: int,
-        annual: float,
-        suspect: int,
-        flaw: Mark | None,
+        self, window: Window, forecast: Forecast, annual: float, suspect: int, flaw: Mark | None
     ) -> None:
-        """`annual` turns a day's deviation on the grid into a year's volatility."""
+        """`annual` annualises a day's deviation on the grid. Days are ordinals."""
         self.size = window.size
         self.n = window.n
-        self.steps = window.settle(unit)
+        self.steps = window.settle()
         self.degenerate = not window.walk.pinned
         self.nu, self.sigma, self.nu_low, self.nu_high = window.walk_estimate
         self.path_nu, path_sigma = window.path_estimate
         # Where the two are equal, the path's rounding to the grid must not put it below.
         self.path_sigma = max(path_sigma, self.sigma)
-        self.vols = window.volatility()
+        self.vols = window.volatilities()
         self.rank = window.rank.of(self.vols[0])
         day, week, month = forecast.deviations()
         month *= annual
         self.forecasts = (day * annual, week * annual, month, BAND_LOW * month, BAND_HIGH * month)
         self.surprise = forecast.surprise()
         self.suspect = suspect
-        """An ordinal, or 0."""
         self.flaw = None if flaw is None else flaw.flaw
         self.flaw_day = 0 if flaw is None else flaw.day
 
 
 class ResultMaker:
-    """Makes one window's results, by hand: even `model_construct` costs more than all the maths.
-
-    It keeps the last one's fields, since a revision of today leaves half of them as they were.
-    """
+    """Makes one window's results. It fills them in by hand: `model_construct` is far slower."""
 
     def __init__(self, symbol: str | None, spec: Spec, size: int) -> None:
         self._fields = fields = _BLANK.copy()
         fields["schema"], fields["symbol"], fields["window"] = 1, symbol, size
         fields["scale"], fields["periods_per_year"] = spec.scale, spec.periods_per_year
-        self._last: Figures | None = None
 
     def of(self, row: Figures, day: date) -> Result:
-        fields, last = self._fields, self._last
-        self._last = row
-        fields["date"] = day
-        if last is None or row.n != last.n:
-            fields["n"], fields["ready"] = row.n, row.n == row.size
-        if last is None or row.steps != last.steps or row.degenerate != last.degenerate:
-            fields["steps"], fields["degenerate"] = row.steps, row.degenerate
-        if last is None or row.nu != last.nu or row.sigma != last.sigma or not row.sigma:
-            fields["nu"], fields["sigma"] = row.nu, row.sigma
-            fields["nu_low"], fields["nu_high"] = row.nu_low, row.nu_high
-        if last is None or row.path_nu != last.path_nu or row.path_sigma != last.path_sigma:
-            fields["path_nu"], fields["path_sigma"] = row.path_nu, row.path_sigma
-        if last is None or row.suspect != last.suspect:
-            fields["suspect"] = _date(row.suspect) if row.suspect else None
-        if last is None or row.flaw_day != last.flaw_day or row.flaw != last.flaw:
-            fields["flaw"] = row.flaw
-            fields["flaw_date"] = _date(row.flaw_day) if row.flaw_day else None
+        fields = self._fields
+        fields["date"], fields["n"], fields["ready"] = day, row.n, row.n == row.size
+        fields["steps"], fields["degenerate"] = row.steps, row.degenerate
+        fields["nu"], fields["sigma"] = row.nu, row.sigma
+        fields["nu_low"], fields["nu_high"] = row.nu_low, row.nu_high
+        fields["path_nu"], fields["path_sigma"] = row.path_nu, row.path_sigma
+        fields["suspect"] = _date(row.suspect) if row.suspect else None
+        fields["flaw"] = row.flaw
+        fields["flaw_date"] = _date(row.flaw_day) if row.flaw_day else None
         vols, forecasts = row.vols, row.forecasts
         fields["vol"] = _or_null(vols[0])
         fields["vol_parkinson"] = vols[1]

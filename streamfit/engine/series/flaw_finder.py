@@ -1,4 +1,8 @@
-"""Looks at each bar in turn for reasons to distrust the windows that hold it."""
+"""Finding flaws: reasons to distrust a window, such as a bad print or missing days.
+
+docs/flaws.md gives the rules. A bar's *reach* is its range, widened to take in the mid-range of
+the bar before.
+"""
 
 from collections.abc import Sequence
 from datetime import date
@@ -13,22 +17,22 @@ from streamfit.model.prices import Prices
 from streamfit.model.scale import SCALES
 
 _SPIKE: Final = 12
-"""Times a day's usual reach."""
+"""A bar is a spike if its reach is over this many times the usual."""
 
 _SPLIT_JUMP: Final = 4
-"""A smaller jump that matches a declared split, such as a dividend's, may well be chance."""
+"""A jump of under this many usual reaches may match a small split, or a dividend, by chance."""
 
 _FIRST_BARS: Final = 5
-"""These have too little before them to be judged by, so they are judged with hindsight."""
+"""This many of a symbol's first bars have too little before them, so are judged with hindsight."""
 
 HINDSIGHT_BARS: Final = 11
-"""Those that have a say in that."""
+"""How many of a symbol's first bars are used to judge its first five."""
 
 _LONGEST_BREAK: Final = 7
-"""Weekdays that a market of no known calendar may be closed for."""
+"""With no calendar, this many weekdays may be missing before it is a gap."""
 
 _CROWD: Final = 18
-"""Bars in three weeks: a sixth every week, and not just one special session."""
+"""This many bars in three weeks are extra days: a sixth every week, not one special session."""
 
 
 class Mark:
@@ -41,14 +45,15 @@ class Mark:
         """Whether the bar itself is off, and so the move out of it as well as the move into it."""
 
     def affects(self, oldest: int) -> bool:
-        """Whether it matters to a window that begins on that day."""
+        """Whether it matters to a window whose first bar is on the day `oldest`."""
         return self.day > oldest or (self.stray and self.day == oldest)
 
 
 class FlawFinder:
-    """Stands at one day, called today, whose bar may be revised. Days are ordinals.
+    """One symbol's flaws as of one day, called today, whose bar may still be revised.
 
-    Windows all end today, so only the newest flaw of each kind need be kept.
+    It moves on a day at a time, and days are ordinals. Windows all end today, so only the newest
+    flaw of each kind is kept. Yesterday's is kept apart, since today's bar may change its kind.
     """
 
     def __init__(
@@ -65,7 +70,7 @@ class FlawFinder:
         self._yesterday: Mark | None = None
         self._today: Mark | None = None
         self._crowded = Mark("extra-days", 0, False)
-        self._closed_jump = self._jump = 0
+        self._closed_jump = self._jump = 0  # the newest suspect day: before today, and with it
         self._day = self._high = self._low = self._old_high = self._old_low = 0
         self._gap = False
         self._huge = self._was_huge = False  # far beyond the usual, whatever the cause
@@ -74,7 +79,7 @@ class FlawFinder:
         self._older: int | None = None  # the mid-range before a huge yesterday, doubled
 
     def advance(self, back: int, usual: float) -> None:
-        """Close today, and stand at the bar that has `back` after it. `revise` follows.
+        """Move on to the next bar, which has `back` bars after it. Call `revise` next.
 
         `usual` is the reach to expect of that bar.
         """
@@ -102,6 +107,7 @@ class FlawFinder:
             self._crowded.day = self._day
 
     def revise(self, high: int, low: int) -> None:
+        """Set today's high and low, and judge the bar."""
         old_high, old_low, scale = self._old_high, self._old_low, self._scale
         self._high, self._low = high, low
         apart = (low > old_high and scale.far_above(low, old_high)) or (
@@ -127,7 +133,7 @@ class FlawFinder:
             self._today = Mark("spike", self._day, wide) if spike else None
 
     def flaw(self, oldest: int, kind: Flaw | None = None) -> Mark | None:
-        """The newest flaw, of this kind or any, in a window that begins on that day.
+        """The newest flaw, of this kind or any, in a window that begins on the day `oldest`.
 
         Extra days come last: they are always the newest, and would hide every other flaw.
         """
@@ -142,22 +148,24 @@ class FlawFinder:
         return self._crowded if _matches(self._crowded, oldest, kind) else None
 
     def suspect(self, oldest: int) -> int:
-        """The day of the newest split-sized jump in a window that begins on that day, or 0."""
+        """The day of the newest split-sized jump after the day `oldest`, or 0."""
         return self._jump if self._jump > oldest else 0
 
     def _yesterdays(self) -> Mark | None:
-        """A jump that today takes back was a stray bar, which no gap explains."""
+        """Yesterday's flaw. If today takes its jump back, it was a stray bar, and no mere gap."""
         mark = self._yesterday
         if mark is None or not self._returned:
             return mark
         return Mark("spike" if mark.flaw == "gap" else mark.flaw, mark.day, True)
 
     def _beyond(self, high: int, low: int, middle: int, usual: float) -> bool:
+        """Whether a bar reaches a spike's distance from a mid-range, which is given doubled."""
         if usual == 0:  # the price has never moved, so only a split's distance says anything
             return self._scale.far_above(max(high, middle // 2), min(low, middle // 2))
         return float(reach(high, low, middle)) > 2 * _SPIKE * usual
 
     def _splits_twice(self, previous: int, middle: int, apart: bool) -> bool:
+        """Whether today's declared split opens a jump of its own size."""
         size = log(self._split)
         if not abs(self._scale.growth(previous // 2, middle // 2) - size) < abs(size) / 3:
             return False
@@ -177,7 +185,7 @@ def _matches(mark: Mark, oldest: int, kind: Flaw | None) -> bool:
 
 
 def _weekdays_to(day: int) -> int:
-    """Ordinal 1 is a Monday."""
+    """How many weekdays there are up to an ordinal, of which 1 is a Monday."""
     return day // 7 * 5 + min(day % 7, 5)
 
 

@@ -16,7 +16,7 @@ from streamfit.engine.series.series import Series
 from streamfit.engine.spec import Spec
 
 Columns = dict[str, "array[Any]"]
-"""By the name of each field of `Result` that varies.
+"""An array for each field of `Result` that varies from day to day, by the field's name.
 
 A null float is NaN. A date is its ordinal, or 0. `flaw` is an index into `FLAWS`. A row with no
 result has an `n` of 0.
@@ -53,12 +53,12 @@ class Recorder:
             packed.extend(_packed(rows[index], tail.day) if rows else _NO_RESULT)
 
     def columns(self) -> list[Columns]:
-        """For each window; none if nothing was added."""
+        """The columns of each window, or an empty list if no row was added."""
         return [_unpacked(packed) for packed in self._packed]
 
 
 def columns(spec: Spec, bars: Iterable[Bar]) -> list[Columns]:
-    """For each window, a row for each of a symbol's bars, which come oldest first and one a day."""
+    """Each window's results after each of a symbol's bars, given oldest first and one a day."""
     series, recorder = Series(None, spec, MemoryLedger()), Recorder()
     for bar in bars:
         series.put(bar)

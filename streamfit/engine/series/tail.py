@@ -1,4 +1,4 @@
-"""The newest bars of one symbol, in today's unit and on the grid, and all that follows them."""
+"""`Tail`: turns a symbol's newest bars into its results."""
 
 from array import array
 from bisect import bisect_left
@@ -30,10 +30,10 @@ hole of its own size in the heap.
 
 
 class Tail:
-    """Its splits are fixed: a change of split changes every earlier bar, and needs a new tail.
+    """A symbol's newest bars, adjusted for splits, with the estimators that follow them.
 
-    A new or revised newest bar costs O(log N). After any other change, the next answer is worked
-    out afresh from the bars held.
+    A new or revised newest bar costs O(log N). After a change to an earlier bar, the next answer is
+    worked out afresh. A change of split alters every earlier bar, and so needs a new tail.
     """
 
     def __init__(self, symbol: str | None, spec: Spec, bars: Sequence[Bar]) -> None:
@@ -43,18 +43,17 @@ class Tail:
         self._scale = SCALES[spec.scale]
         self._annual = sqrt(spec.periods_per_year) / float(self._scale.unit)
         self._splits = Splits(bars)
-        self._adjusting = bool(self._splits.days)
         self._days = array("i", [bar.day.toordinal() for bar in bars])
         self._prices = Prices([self._point(bar) for bar in bars], self._scale.compact)
         self._date = bars[-1].day if bars else date.min
         self.day: int = self._days[-1] if bars else 0
-        """The ordinal of the newest."""
+        """The newest bar's day, as an ordinal."""
         self._began_empty = len(bars) < 2
         self._windows: list[Window] = []
         self._outlook: tuple[Forecast, FlawFinder] | None = None
         self._results: list[Result] | None = None
-        self._fitted = False
-        self._before: Point = (0, 0, 0, 0)  # the two newest, while fitted
+        self._fitted = False  # whether the windows are in step with the bars
+        self._before: Point = (0, 0, 0, 0)  # the two newest bars, while fitted
         self._last: Point = (0, 0, 0, 0)
 
     def put(self, bar: Bar) -> None:
@@ -69,40 +68,42 @@ class Tail:
             self._amend(day, point)
 
     def rows(self) -> list[Figures]:
-        """One for each window, or none before the second bar."""
+        """Each window's figures, or an empty list before the second bar."""
         if self._prices.count < 2:
             return []
         forecast, finder = self._fit()
-        unit, rows = self._scale.unit, []
+        rows = []
         for window in self._windows:
             oldest = self._days[-1 - window.n]
             suspect, flaw = finder.suspect(oldest), finder.flaw(oldest)
-            rows.append(Figures(window, forecast, unit, self._annual, suspect, flaw))
+            rows.append(Figures(window, forecast, self._annual, suspect, flaw))
         return rows
 
     def results(self) -> list[Result]:
+        """Each window's result, or an empty list before the second bar."""
         if self._results is None:
             rows = self.rows()
             self._results = [self._makers[at].of(row, self._date) for at, row in enumerate(rows)]
         return self._results.copy()
 
     def newest_flaw(self, size: int, kind: Flaw) -> date | None:
+        """The day of the newest flaw of that kind in the window of that size."""
         moves = min(size, self._prices.count - 1)
         mark = self._fit()[1].flaw(self._days[-1 - moves], kind) if moves > 0 else None
         return None if mark is None else date.fromordinal(mark.day)
 
     def windows(self) -> list[Window]:
-        """None before the second bar."""
+        """The windows, in step with the bars, or an empty list before the second bar."""
         if self._prices.count > 1:
             self._fit()
         return self._windows
 
     def dates(self) -> list[date]:
-        """The longest window's."""
+        """The dates in the longest window."""
         return [date.fromordinal(day) for day in self._days[-1 - self._spec.windows[-1] :]]
 
     def path(self, bars: Sequence[Bar]) -> list[float]:
-        """The longest window's. Its bars are needed so that a touch is the price as sent."""
+        """The path through the longest window's `bars`. A touch is their price, not the grid's."""
         if len(bars) < 2:
             return []
         prices = []
@@ -144,6 +145,7 @@ class Tail:
             self._follow(point, False)
 
     def _amend(self, day: int, point: Point) -> None:
+        """Insert or replace any bar, and leave the estimators to be built again."""
         prices = self._prices
         index = bisect_left(self._days, day)
         if self._days[index] == day:
@@ -159,6 +161,7 @@ class Tail:
         self._fitted, self._outlook, self._results = False, None, None
 
     def _follow(self, point: Point, new_day: bool) -> None:
+        """Give the newest bar to the forecast and the flaw finder."""
         if self._prices.count <= HINDSIGHT_BARS:
             self._outlook = None  # today has a say in how the first bars are judged
         elif self._outlook is not None:
@@ -179,21 +182,19 @@ class Tail:
     def _build_windows(self) -> None:
         spec, prices = self._spec, self._prices
         past = PastVols(prices, spec.windows[-1])
-        step = 1 / float(self._scale.unit)
-        per_year = spec.periods_per_year * step * step
-        windows = []
+        unit, windows = self._scale.unit, []
         for index, size in enumerate(spec.windows):
             # A walk goes on from the previous ν, if there was one.
-            cursor = 0 if self._began_empty else None
+            nu_bar = 0 if self._began_empty else None
             if self._windows:
-                cursor = self._windows[index].walk.cursor
-            windows.append(Window(size, prices, past, per_year, cursor))
+                nu_bar = self._windows[index].walk.nu_bar
+            windows.append(Window(size, prices, past, unit, spec.periods_per_year, nu_bar))
         self._windows = windows
         self._before, self._last = prices.point(1), prices.point(0)
         self._fitted = True
 
     def _look_back(self) -> tuple[Forecast, FlawFinder]:
-        """Go through the longest window, from far enough before it to judge its oldest bar."""
+        """Build the forecast and the flaw finder, by replaying the longest window and a lead-in."""
         prices = self._prices
         start = min(self._spec.windows[-1] + 3, prices.count - 1)
         forecast = Forecast(prices, start)
@@ -208,8 +209,7 @@ class Tail:
         return forecast, finder
 
     def _point(self, bar: Bar) -> Point:
-        if self._adjusting:
-            bar = self._splits.adjusted(bar)
+        bar = self._splits.adjusted(bar)
         scale, open, close = self._scale, bar.open, bar.close
         return (
             scale.grid(bar.high),
