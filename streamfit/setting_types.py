@@ -1,6 +1,8 @@
 """The base class and the value types that every table of the settings is written with."""
 
 import re
+from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -43,7 +45,31 @@ def _span(value: Any) -> Any:
     return _not_a_flag(value)
 
 
+def _one_or_several(value: Any) -> Any:
+    """A list of one pattern is that pattern, so that the two spellings have one digest."""
+    items = _listed(value)
+    if not items or not all(isinstance(each, str) for each in items):
+        raise ValueError('expected a pattern such as "BTC*", or a list of them')
+    return items[0] if len(items) == 1 else tuple(items)
+
+
+def matches(patterns: str | tuple[str, ...], symbol: str) -> bool:
+    """Whether the symbol fits any of these shell patterns. Case counts."""
+    if isinstance(patterns, str):
+        return fnmatchcase(symbol, patterns)
+    names, wild = _sorted_out(patterns)
+    return symbol in names or any(fnmatchcase(symbol, each) for each in wild)
+
+
+@lru_cache(maxsize=256)
+def _sorted_out(patterns: tuple[str, ...]) -> tuple[frozenset[str], list[str]]:
+    """The plain names, of which a list may have thousands, and the patterns with a wildcard."""
+    wild = [each for each in patterns if re.search(r"[*?\[]", each)]
+    return frozenset(patterns) - set(wild), wild
+
+
 OneOrMore = BeforeValidator(_listed)
+Patterns = Annotated[str | tuple[str, ...], BeforeValidator(_one_or_several)]
 Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1)]
 Seconds = Annotated[float, BeforeValidator(_span), Field(gt=0)]
 Periods = Annotated[

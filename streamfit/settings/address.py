@@ -1,13 +1,28 @@
-"""Where to listen and where to connect."""
+"""Addresses in the settings: HOST:PORT to listen on, and URLs to connect to."""
 
+import re
 from ipaddress import ip_address
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 from urllib.parse import unquote, urlsplit
 
+from pydantic import PlainSerializer
+
+MASK = "**********"
 _PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
 
+def _masked(url: str) -> str:
+    url = re.sub(r"^(\w+://)?.*@", rf"\1{MASK}@", url)
+    return re.sub(r"\?.*", f"?{MASK}", url)
+
+
+Url = Annotated[str, PlainSerializer(_masked)]
+"""A URL whose login and query are masked whenever the settings are written out."""
+
+
 class Address(NamedTuple):
+    """A host and a port."""
+
     host: str
     port: int
 
@@ -34,6 +49,8 @@ class Address(NamedTuple):
 
 
 class BrokerUrl(NamedTuple):
+    """The parts of an MQTT broker's URL."""
+
     scheme: str
     address: Address
     path: str = ""

@@ -1,4 +1,4 @@
-"""Flags beat `STREAMFIT_*` variables, which beat the TOML file."""
+"""Reads the settings. Flags beat `STREAMFIT_*` variables, which beat the TOML file."""
 
 import codecs
 import os
@@ -17,7 +17,7 @@ from streamfit.settings.model import Settings
 
 Key = tuple[str, ...]
 
-_TABLES_ONLY = {"shapes", "symbols", "alerts", "notify"}
+_TABLES_ONLY = {"shapes", "symbols", "alerts", "notify", "feeds"}
 # Kubernetes and Docker links set these for any service that is called streamfit.
 _FOREIGN = re.compile(r"STREAMFIT_(\w+_)?(SERVICE_(HOST|PORT)\w*|PORT(_\d+_\w+)?)")
 
@@ -95,6 +95,7 @@ def _from_environment(environ: Mapping[str, str]) -> list[tuple[Key, Any, str]]:
 
 
 def _leaves(model: type[BaseModel]) -> dict[Key, Any]:
+    """The type of each setting, by its table and name."""
     leaves: dict[Key, Any] = {}
     for name, field in model.model_fields.items():
         if isinstance(field.default, BaseModel):
@@ -105,6 +106,7 @@ def _leaves(model: type[BaseModel]) -> dict[Key, Any]:
 
 
 def _explain(error: ErrorDetails, origins: dict[Key, str], config: Path | None) -> str:
+    """One line that names the wrong setting, where it was set, and what is wrong with it."""
     model: type[BaseModel] | None = Settings
     owner: type[BaseModel] = Settings
     path = ""
@@ -127,7 +129,7 @@ def _explain(error: ErrorDetails, origins: dict[Key, str], config: Path | None) 
 
 
 def _nearest(wrong: str, owner: type[BaseModel]) -> str:
-    """A name spelt alike in the same table or, if the name is right, where it belongs."""
+    """A hint for an unknown key: a name spelt alike in its table, or the table it belongs in."""
     homes = [key for key in _leaves(Settings) if key[-1] == wrong]
     hint = suggestion(wrong, list(owner.model_fields))
     if not homes or (hint and owner is not Settings):

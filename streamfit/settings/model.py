@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable
 from datetime import date
-from fnmatch import fnmatchcase
 from functools import cached_property, lru_cache
+from glob import escape
 from os.path import expanduser
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -12,7 +12,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     AfterValidator,
     Field,
-    PlainSerializer,
     SerializerFunctionWrapHandler,
     field_validator,
     model_serializer,
@@ -24,23 +23,26 @@ from streamfit.engine.days.calendars import ALWAYS_OPEN, ROUND_THE_CLOCK, calend
 from streamfit.engine.days.names import CalendarName, TimeOfDay, ZoneName
 from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.spec import Spec, WindowSize
-from streamfit.engine.tick import ScaleName
-from streamfit.errors import StreamfitError
+from streamfit.engine.tick import ScaleName, checked_symbol
+from streamfit.errors import BadTick, StreamfitError
 from streamfit.ingest.messages.decoder import Market, Subscription
 from streamfit.ingest.messages.limits import Limits
 from streamfit.ingest.messages.shapes import Shape, shipped
 from streamfit.phrases import quoted, suggestion
-from streamfit.setting_types import OneOrMore, Periods, Seconds, Section
-from streamfit.settings.address import Address, BrokerUrl
-from streamfit.settings.sections import Embedded, Mqtt, Nats, Notify, SymbolPattern, TickFilter, Web
-from streamfit.topics import Topics
-
-MASK = "**********"
-
-
-def _masked(url: str) -> str:
-    url = re.sub(r"^(\w+://)?.*@", rf"\1{MASK}@", url)
-    return re.sub(r"\?.*", f"?{MASK}", url)
+from streamfit.setting_types import OneOrMore, Periods, Seconds, Section, matches
+from streamfit.settings.address import Address, BrokerUrl, Url
+from streamfit.settings.feeds import Feed
+from streamfit.settings.sections import (
+    Embedded,
+    HealthSettings,
+    Mqtt,
+    Nats,
+    Notify,
+    SymbolPattern,
+    TickFilter,
+    Web,
+)
+from streamfit.topics import Topics, level, matched
 
 
 def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
@@ -51,10 +53,9 @@ def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
     return AfterValidator(check)
 
 
-Url = Annotated[str, PlainSerializer(_masked)]
-
-
 class Settings(Section):
+    """The whole settings file, and what follows from it for a topic or a symbol."""
+
     windows: Annotated[tuple[WindowSize, ...], OneOrMore, Field(min_length=1)] = (20, 60, 252)
     scale: ScaleName = "log"
     periods_per_year: Periods = 252
@@ -77,7 +78,9 @@ class Settings(Section):
     nats: Nats = Nats()
     embedded: Embedded = Embedded()
     web: Web = Web()
+    health: HealthSettings = HealthSettings()
     limits: Limits = Limits()
+    feeds: Annotated[tuple[Feed, ...], OneOrMore] = ()
     ticks: Annotated[tuple[TickFilter, ...], OneOrMore] = ()
     shapes: dict[str, Shape] = Field(default_factory=dict)
     symbols: Annotated[tuple[SymbolPattern, ...], OneOrMore] = ()
@@ -113,10 +116,11 @@ class Settings(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         known = [*self.shapes, *shipped()]
-        for each in self.ticks:
-            if each.shape is not None and each.shape not in known:
-                hint = suggestion(each.shape, known) or f"; the shapes are {', '.join(known)}"
-                raise ValueError(f"ticks: unknown shape {each.shape!r}{hint}")
+        for table in ("ticks", "feeds"):
+            for shape in (each.shape for each in getattr(self, table)):
+                if shape is not None and shape not in known:
+                    hint = suggestion(shape, known) or f"; the shapes are {', '.join(known)}"
+                    raise ValueError(f"{table}: unknown shape {shape!r}{hint}")
         names = [rule.name for rule in self.alerts]
         for rule in self.alerts:
             if names.count(rule.name) > 1:
@@ -132,6 +136,76 @@ class Settings(Section):
             raise ValueError("mqtt: a password needs a username")
         return self
 
+    @model_validator(mode="after")
+    def _feeds_agree(self) -> Self:
+        """Two feeds that poll one symbol would replace each other's bars for ever."""
+        polled: set[str] = set()
+        for feed in self.feeds:
+            for symbol in feed.symbols:
+                try:
+                    checked_symbol(symbol, self.limits.symbol_length)
+                except BadTick as error:
+                    raise ValueError(f"feeds: {error}") from None
+                if feed.polled and symbol in polled:
+                    raise ValueError(f"feeds: two of them poll {quoted(symbol)}; keep it in one")
+            polled.update(feed.symbols if feed.polled else ())
+        return self
+
+    @cached_property
+    def named_feeds(self) -> dict[str, Feed]:
+        """The feeds by a name to show: the vendor's, with a number from its second feed on."""
+        named: dict[str, Feed] = {}
+        for index, feed in enumerate(self.feeds):
+            earlier = sum(each.vendor == feed.vendor for each in self.feeds[:index])
+            named[f"{feed.vendor} {earlier + 1}" if earlier else feed.vendor] = feed
+        return named
+
+    def feed_of(self, symbol: str) -> Feed | None:
+        """The first feed that lists the symbol."""
+        return self._feeds_by_symbol.get(symbol)
+
+    @cached_property
+    def _feeds_by_symbol(self) -> dict[str, Feed]:
+        return {symbol: feed for feed in reversed(self.feeds) for symbol in feed.symbols}
+
+    def topic_of(self, feed: Feed) -> str:
+        """Where a WebSocket feed publishes the vendor's messages."""
+        return f"{self.prefix}/feeds" + (f"/{level(feed.shape)}" if feed.shape else "")
+
+    @cached_property
+    def tick_filters(self) -> list[TickFilter]:
+        """The filters that the feeds need, and then those of `[[ticks]]`."""
+        plain = TickFilter(filter=self.topics.all_ticks)
+        given = list(self.ticks or [plain])
+        needed = [
+            TickFilter(filter=self.topic_of(feed), shape=feed.shape)
+            for feed in self.feeds
+            if not feed.polled
+        ]
+        if any(feed.polled for feed in self.feeds):
+            # No filter can name this symbol, so one that matches it matches every symbol.
+            any_tick = self.topics.all_ticks
+            first = next((e for e in given if matched(e.filter, any_tick) is not None), None)
+            needed += [] if first and not first.shape else [plain]
+        return list(dict.fromkeys([*needed, *given]))
+
+    @cached_property
+    def symbol_patterns(self) -> list[SymbolPattern]:
+        """The `[[symbols]]` tables, and one for each feed that gives its symbols a calendar."""
+        patterns = list(self.symbols)
+        for feed in self.feeds:
+            name = feed.market_calendar
+            free = [escape(each) for each in feed.symbols if not _days_among(patterns, each)]
+            # A general figure that is the other kind of market's would be 17% to 20% out.
+            wrong, right = (252, 365) if name == ALWAYS_OPEN else (365, 252)
+            periods = right if self.periods_per_year == wrong else None
+            general = name == self.calendar and not (periods or self.day_starts)
+            if name and free and not general:
+                patterns.append(
+                    SymbolPattern(match=tuple(free), calendar=name, periods_per_year=periods)
+                )
+        return patterns
+
     @cached_property
     def topics(self) -> Topics:
         return Topics(self.prefix)
@@ -139,13 +213,12 @@ class Settings(Section):
     @cached_property
     def subscriptions(self) -> list[Subscription]:
         shapes = shipped() | self.shapes
-        subscriptions = [
+        return [
             Subscription(
                 each.filter, shapes[each.shape] if each.shape else None, each.symbol_prefix or ""
             )
-            for each in self.ticks
+            for each in self.tick_filters
         ]
-        return subscriptions or [Subscription(self.topics.all_ticks, None)]
 
     @property
     def broker_url(self) -> BrokerUrl:
@@ -161,6 +234,8 @@ class Settings(Section):
 
     @cached_property
     def for_symbol(self) -> Callable[[str], Market]:
+        """Gives a symbol's scale and trading days, and keeps them for the next call."""
+
         @lru_cache(maxsize=16384)
         def market(symbol: str) -> Market:
             return Market(self._of_symbol(symbol, "scale"), self.trading_days(symbol))
@@ -168,7 +243,7 @@ class Settings(Section):
         return market
 
     def trading_days(self, symbol: str) -> TradingDays:
-        """A new one at each call, since it remembers something of the ticks that it has placed."""
+        """The symbol's days: new at each call, since they remember the ticks placed in them."""
         source = self._days_of(symbol)
         # A general zone is that of other markets, and must not move this one's midnight.
         placeless = source.calendar in ROUND_THE_CLOCK and not source.day_starts
@@ -176,13 +251,14 @@ class Settings(Section):
         return TradingDays(zone, source.calendar, source.day_starts)
 
     def spec(self, symbol: str) -> Spec:
+        """What to fit for the symbol."""
         calendar = self._days_of(symbol).calendar
         implied = calendar == ALWAYS_OPEN and "periods_per_year" not in self.model_fields_set
         periods = self._of_symbol(symbol, "periods_per_year", general=not implied) or 365
         return Spec(self.windows, self._of_symbol(symbol, "scale"), periods, calendar)
 
     def load_calendars(self) -> list[str]:
-        """Build them, so that no tick waits for one. Returns warnings about the markets' days."""
+        """Build every calendar, so that no tick waits for one. Returns warnings about them."""
         names = dict.fromkeys(each.calendar for each in self._sources() if each.calendar)
         warnings = [calendar(name).running_out(date.today()) for name in names]
         if self.periods_per_year == 252 and "periods_per_year" in self.model_fields_set:
@@ -201,7 +277,7 @@ class Settings(Section):
         return [text for text in warnings if text]
 
     def check_scale(self, symbol: str) -> None:
-        """For a symbol that has stored prices at or below zero."""
+        """Raise unless the scale suits this symbol, which has stored prices at or below zero."""
         if self.spec(symbol).scale == "log":
             raise StreamfitError(
                 f"symbol {quoted(symbol)} has stored prices at or below zero, which the log "
@@ -212,11 +288,11 @@ class Settings(Section):
     def fitting(self) -> dict[str, Any]:
         """The settings that decide what is published for a tick. None of them is secret."""
         keys = {"windows", "scale", "periods_per_year", "timezone", "prefix", "limits"}
-        keys |= {"symbols", "alerts", "shapes", "calendar", "day_starts", "pace"}
+        keys |= {"alerts", "shapes", "calendar", "day_starts", "pace"}
         for_files = {"limits": {"unpacked_bytes"}}
-        ticks = self.ticks or (TickFilter(filter=self.topics.all_ticks),)
         return self.model_dump(mode="json", include=keys, exclude=for_files, exclude_none=True) | {
-            "ticks": [each.model_dump(exclude_none=True) for each in ticks]
+            "symbols": [e.model_dump(mode="json", exclude_none=True) for e in self.symbol_patterns],
+            "ticks": [each.model_dump(exclude_none=True) for each in self.tick_filters],
         }
 
     @model_serializer(mode="wrap")
@@ -229,18 +305,22 @@ class Settings(Section):
         return values
 
     def _sources(self) -> list["SymbolPattern | Settings"]:
-        return [*self.symbols, self]
+        """All that may set a symbol's days."""
+        return [*self.symbol_patterns, self]
 
     def _days_of(self, symbol: str) -> "SymbolPattern | Settings":
         """`calendar` and `day_starts` go together, so that one market never gets another's."""
-        for pattern in self.symbols:
-            if (pattern.calendar or pattern.day_starts) and fnmatchcase(symbol, pattern.match):
-                return pattern
-        return self
+        return _days_among(self.symbol_patterns, symbol) or self
 
     def _of_symbol(self, symbol: str, key: str, general: bool = True) -> Any:
         """The value from the first matching pattern that sets it, or else the general one."""
-        for pattern in self.symbols:
-            if getattr(pattern, key) is not None and fnmatchcase(symbol, pattern.match):
+        for pattern in self.symbol_patterns:
+            if getattr(pattern, key) is not None and matches(pattern.match, symbol):
                 return getattr(pattern, key)
         return getattr(self, key) if general else None
+
+
+def _days_among(patterns: list[SymbolPattern], symbol: str) -> SymbolPattern | None:
+    """The first of the patterns that sets this symbol's trading days."""
+    setting = (each for each in patterns if each.calendar or each.day_starts)
+    return next((each for each in setting if matches(each.match, symbol)), None)

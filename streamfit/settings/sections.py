@@ -1,5 +1,6 @@
-"""The tables of the settings file."""
+"""The tables of the settings file, such as `[mqtt]` and `[[notify]]`, each checked alone."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -14,7 +15,7 @@ from pydantic import (
 
 from streamfit.engine.days.names import CalendarName, TimeOfDay, ZoneName
 from streamfit.engine.tick import ScaleName
-from streamfit.setting_types import Count, OneOrMore, Periods, Section
+from streamfit.setting_types import Count, OneOrMore, Patterns, Periods, Seconds, Section
 
 
 def secret(name: str, value: SecretStr | None, file: Path | None) -> str | None:
@@ -55,11 +56,15 @@ class Credentials(Section):
 
 
 class Mqtt(Credentials):
+    """How to connect to the broker."""
+
     protocol: Annotated[Literal["auto", "3.1.1", "5"], BeforeValidator(str)] = "auto"
     keepalive: Annotated[Count, Field(le=65535)] = 15
 
 
 class Nats(Credentials):
+    """How to connect to a cluster's JetStream servers, and how much to keep there."""
+
     partitions: Annotated[Count, Field(le=256)] = 16
     replicas: Annotated[Count, Field(le=5)] = 3
     log_bytes: Count = 2**30
@@ -67,13 +72,26 @@ class Nats(Credentials):
 
 
 class Embedded(Section):
+    """The broker that the daemon starts when it is given none."""
+
     binary: Path | None = None
 
 
+def _origin(text: str) -> str:
+    """As a browser writes it in the Origin header."""
+    origin = text.lower().removesuffix("/")
+    if not re.fullmatch(r"https?://([\w.-]+|\[[0-9a-f:]+\])(:\d{1,5})?", origin):
+        raise ValueError("expected a scheme and a host with no path, such as https://desk.example")
+    return origin.removesuffix(":443" if origin.startswith("https") else ":80")
+
+
 class Web(Section):
+    """Who may read the dashboard and the HTTP routes."""
+
     token: SecretStr | None = None
     token_file: Path | None = None
     allowed_hosts: Annotated[tuple[str, ...], OneOrMore] = ()
+    allowed_origins: Annotated[tuple[Annotated[str, AfterValidator(_origin)], ...], OneOrMore] = ()
     symbol_gauges: bool = False
 
     @model_validator(mode="after")
@@ -85,13 +103,39 @@ class Web(Section):
         return secret("token", self.token, self.token_file)
 
 
+class HealthSettings(Section):
+    """When a trouble is told, and where to show that there is none."""
+
+    notify_after: Seconds = 120
+    heartbeat_url: SecretStr | None = None
+    heartbeat_url_file: Path | None = None
+    heartbeat_every: Seconds = 60
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        self.read_heartbeat_url()
+        return self
+
+    def read_heartbeat_url(self) -> str | None:
+        url = (secret("heartbeat_url", self.heartbeat_url, self.heartbeat_url_file) or "").strip()
+        if url and not re.match(r"https?://[^\s/]\S*$", url):
+            raise ValueError("heartbeat_url must be an http:// or https:// URL")
+        return url or None
+
+
 class Notify(Section):
-    """Where alerts are sent."""
+    """A receiver: where notices of alerts and of troubles are sent."""
 
     url: SecretStr | None = None
     url_file: Path | None = None
     rules: Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)] | None = None
     """The names of the rules to send. Unset: all of them."""
+    health: bool | None = None
+
+    @property
+    def wants_health(self) -> bool:
+        """A receiver that names its rules gets troubles only if it asks for them."""
+        return self.rules is None if self.health is None else self.health
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -117,6 +161,8 @@ def _valid_filter(text: str) -> str:
 
 
 class TickFilter(Section):
+    """An MQTT topic filter to take ticks from, and the shape of its messages."""
+
     filter: Annotated[str, AfterValidator(_valid_filter)]
     shape: str | None = None
     symbol_prefix: Annotated[str, Field(min_length=1, max_length=100)] | None = None
@@ -128,7 +174,9 @@ class TickFilter(Section):
 
 
 class SymbolPattern(Section):
-    match: str
+    """Settings for the symbols that match, which beat the general ones."""
+
+    match: Patterns
     scale: ScaleName | None = None
     periods_per_year: Periods | None = None
     timezone: ZoneName | None = None
