@@ -17,6 +17,7 @@ _STRIKES = 2
 """Hang-ups on a publication that was alone in flight. One could be chance."""
 
 _HUNG_UP = "it hangs up on it"
+CURE = "check this user's access list, and the broker's quotas and packet limit"
 
 Key = tuple[str, bool]
 """A topic, and whether it is the retained message there."""
@@ -62,6 +63,11 @@ class Undelivered:
 
     @property
     def problem(self) -> str | None:
+        """The `cause` with its cure."""
+        return (cause := self.cause) and f"{cause}; {CURE}"
+
+    @property
+    def cause(self) -> str | None:
         """What is not getting out, in plain words, once a refusal has lasted."""
         if not self.held:
             return None
@@ -71,10 +77,7 @@ class Undelivered:
         # The status carries this, and must not pass a packet limit in its turn.
         topic = key[0] if len(key[0]) <= _TOPIC_SHOWN else f"{key[0][:_TOPIC_SHOWN]}…"
         more = f", nor on {len(self.held) - 1:,} more" if len(self.held) > 1 else ""
-        return (
-            f"the broker does not take what is published on {topic} ({oldest.reason}){more}; "
-            "check this user's access list, and the broker's quotas and packet limit"
-        )
+        return f"the broker does not take what is published on {topic} ({oldest.reason}){more}"
 
     def connected(self) -> None:
         self.held.clear()
