@@ -69,12 +69,12 @@ class Bridge(Job):
 
     @property
     def caught_up_at(self) -> float:
-        """Every tick that was sent before this time is in the log."""
+        """Every tick from before this time is in the log, or has been waited for long enough."""
         return self._catch_up.at
 
     @property
     def lag(self) -> float:
-        return max(time.time() - (self.caught_up_at or self._began) - _NO_LAG_SECONDS, 0)
+        return max(time.time() - (self._catch_up.proven_at or self._began) - _NO_LAG_SECONDS, 0)
 
     async def run(self) -> None:
         async with self._take_over(self.session, persistent=True) as inlet:

@@ -5,6 +5,10 @@ much as it allows to be unacknowledged, and waits. So with everything acknowledg
 trip. If much less than the most that we have ever held comes ahead of the answer, the broker had
 no more to send. RabbitMQ and NATS answer apart from their queues, and can do so first. So after a
 full window such a round trip counts only after a while, or as one of many in a row.
+
+An even feed from a distant broker never lets us hold many, yet sends several during each trip. So
+when the trips keep failing, we keep our acknowledgements back for a moment, to see how many the
+broker really allows. If even that proves nothing, the wait has a bound.
 """
 
 import asyncio
@@ -23,6 +27,11 @@ _DOUBT_SECONDS = 2.0
 _IN_A_ROW = 10
 """For a feed whose bursts fill the window more often than that."""
 
+_MEASURE_AFTER = 1.5
+_MEASURED_TRIPS = 4
+_LONGEST_WAIT = 60.0
+"""Seconds after which a backlog no longer excuses a symbol's silence."""
+
 _NO_SUBSCRIPTION = "streamfit-round-trip"
 
 
@@ -31,7 +40,11 @@ class CatchUp:
 
     def __init__(self) -> None:
         self.at = 0.0
-        """All that was sent before this `time.time()` has been acknowledged."""
+        """What was sent before this `time.time()` has come, or has been waited for long enough."""
+        self.proven_at = 0.0
+        """All that was sent before this `time.time()` is known to have come."""
+        self._measure_at = time.monotonic() + _MEASURE_AFTER
+        self._give_up_at = time.monotonic() + _LONGEST_WAIT
         self._most = 0
         self._full_at: float | None = None
         self._in_a_row = 0
@@ -56,9 +69,15 @@ class CatchUp:
         # Not `held`: the inbox may have filled only once the batch was acknowledged.
         self._most, self._acknowledged = max(self._most, len(inlet.inbox)), self._arrived
         if self._proven and self._acknowledged >= self._proven[1]:
-            self.at, self._proven = self._proven[0], None
-        idle = self._proven is None and (self._round_trip is None or self._round_trip.done())
-        if idle and held <= max(self._most // 2, 1) and time.monotonic() >= self._next_at:
+            self.at = self.proven_at = self._proven[0]
+            self._proven, self._give_up_at = None, time.monotonic() + _LONGEST_WAIT
+        elif time.monotonic() > self._give_up_at:
+            self.at = time.time() - _LONGEST_WAIT
+        if self._proven or (self._round_trip and not self._round_trip.done()):
+            return
+        if time.monotonic() > self._measure_at:
+            self._round_trip = asyncio.create_task(self._measure_window(inlet))
+        elif held <= max(self._most // 2, 1) and time.monotonic() >= self._next_at:
             self._round_trip = asyncio.create_task(
                 self._ask(inlet, time.time(), self._acknowledged)
             )
@@ -66,6 +85,15 @@ class CatchUp:
     def close(self) -> None:
         if self._round_trip is not None:
             self._round_trip.cancel()
+
+    async def _measure_window(self, inlet: Connection) -> None:
+        with suppress(BrokerError), inlet.withholding() as unacknowledged:
+            for _ in range(_MEASURED_TRIPS):
+                await inlet.unsubscribe([_NO_SUBSCRIPTION])
+        if len(unacknowledged) >= max(self._most, _LEAST_WINDOW):
+            self._full_at = time.monotonic()
+        self._most = max(self._most, len(unacknowledged))
+        self._measure_at = time.monotonic() + _MEASURE_AFTER
 
     async def _ask(self, inlet: Connection, began: float, acknowledged: int) -> None:
         self._next_at = time.monotonic() + EVERY_SECONDS / 2
@@ -76,6 +104,7 @@ class CatchUp:
                 self._in_a_row = 0
                 return
             self._in_a_row += 1
+            self._measure_at = time.monotonic() + _MEASURE_AFTER
             in_doubt = time.monotonic() - (self._full_at or 0) < _DOUBT_SECONDS
             if not in_doubt or self._in_a_row >= _IN_A_ROW:
                 self._proven = began, arrived

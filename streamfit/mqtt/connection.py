@@ -7,14 +7,15 @@ confirmations pass straight to and from the paho client inside it. The tests pin
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Sequence
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 
 import aiomqtt
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from streamfit.mqtt.credentials import client_context, read_password
 from streamfit.mqtt.errors import (
     BrokerError,
     Refused,
@@ -25,7 +26,6 @@ from streamfit.mqtt.errors import (
 )
 from streamfit.mqtt.inbox import Delivery, Inbox
 from streamfit.mqtt.publish_queue import FAILURE, PublishQueue
-from streamfit.mqtt.tls import client_context
 from streamfit.mqtt.transport import Transport
 from streamfit.mqtt.undelivered import Undelivered
 from streamfit.runtime.logs import log
@@ -77,6 +77,7 @@ class Connection:
         self._keepalive: int | None = None
         self._verdict: int | None = None
         self._reading = True
+        self._withheld: list[Delivery] | None = None
         self._complaints = _Complaints()
         self._ended = asyncio.Event()
 
@@ -89,7 +90,7 @@ class Connection:
         self._client = aiomqtt.Client(
             *url.address,
             username=settings.mqtt.username or url.username,
-            password=settings.mqtt.read_password() or url.password,
+            password=read_password(settings.mqtt) or url.password,
             identifier=client_id,
             protocol=aiomqtt.ProtocolVersion.V5
             if protocol == "5"
@@ -213,9 +214,21 @@ class Connection:
         return {topic: payload for topic, payload in found.items() if payload}
 
     def acknowledge(self, deliveries: Iterable[Delivery]) -> None:
-        if self.error is None:
+        if self._withheld is not None:
+            self._withheld += deliveries
+        elif self.error is None:
             for delivery in deliveries:
                 self._paho.ack(delivery.packet_id, delivery.qos)
+
+    @contextmanager
+    def withholding(self) -> Iterator[list[Delivery]]:
+        """Within this, acknowledgements gather in the list. They are sent at its end."""
+        withheld = self._withheld = []
+        try:
+            yield withheld
+        finally:
+            self._withheld = None
+            self.acknowledge(withheld)
 
     def send(
         self, publications: Sequence[Publication], then: Callable[[], None] | None = None

@@ -1,25 +1,33 @@
-"""When a round trip proves that the broker has no backlog, against brokers that are scripted."""
+"""When a round trip proves that the broker has no backlog."""
 
 import asyncio
+import time
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import pytest
 
 from streamfit.mqtt import catch_up
 from streamfit.mqtt.catch_up import CatchUp
+from streamfit.mqtt.connection import connect
+from streamfit.settings import Settings
+from streamfit.topics import Publication
+from tests.support.relay import Relay
 
 WINDOW = 10
 
 
 async def caught_up(steps, monkeypatch, earlier=()):
     """Twice a second: a batch, what is in the inbox after it, and what comes ahead of an answer."""
-    follower, inbox, ahead, now = CatchUp(), [], 0, 1000.0
+    inbox, ahead, now = [], 0, 1000.0
     monkeypatch.setattr(catch_up, "time", SimpleNamespace(time=lambda: now, monotonic=lambda: now))
+    follower = CatchUp()
 
     async def unsubscribe(_):
         inbox[:] = [None] * max(ahead, len(inbox))
 
     inlet = SimpleNamespace(inbox=inbox, unsubscribe=unsubscribe, activity=asyncio.Event())
+    inlet.withholding = lambda: nullcontext([None] * ahead)
     for batch in earlier:
         follower.taken(batch)
     for batch, waiting, coming in [*steps, (WINDOW, 0, WINDOW)]:
@@ -45,6 +53,8 @@ FULL, IDLE = (WINDOW, 0, WINDOW), (0, 0, 0)
         pytest.param([FULL, *[(0, 0, WINDOW)] * 9], False, id="an empty inbox amid a backlog"),
         pytest.param([FULL, IDLE, IDLE, IDLE] * 3, False, id="answers that overtake the queue"),
         pytest.param([(WINDOW, WINDOW, WINDOW), *[FULL] * 12], False, id="a refilled inbox"),
+        pytest.param([FULL] * 110, False, id="a backlog of under a minute"),
+        pytest.param([FULL] * 130, True, id="a backlog that outlasts the bound"),
     ],
 )
 async def test_only_a_broker_with_no_backlog_is_caught_up_with(steps, expected, monkeypatch):
@@ -54,3 +64,27 @@ async def test_only_a_broker_with_no_backlog_is_caught_up_with(steps, expected, 
 async def test_batches_before_the_first_look_do_not_add_up_to_a_larger_window(monkeypatch):
     """As when a backlog is worked on ahead of the SUBACK, or before any rule watches silence."""
     assert not await caught_up([FULL] * 12, monkeypatch, earlier=[WINDOW] * 5)
+
+
+async def test_an_even_feed_from_a_distant_broker_is_caught_up_with(managed, mosquitto):
+    link, follower = managed(Relay, mosquitto, delay=0.04), CatchUp()
+
+    async def feed():
+        async with connect(Settings(broker=mosquitto.url), "feed") as outlet:
+            while True:
+                outlet.send([Publication("ticks", b"1", retain=False)])
+                await asyncio.sleep(0.02)
+
+    async with connect(Settings(broker=link.url), "reader") as inlet, asyncio.timeout(45):
+        await inlet.subscribe(["ticks"])
+        feeding, began = asyncio.create_task(feed()), time.time()
+        while follower.proven_at < began + 0.5:
+            await inlet.changed()
+            taken = inlet.inbox.take()
+            follower.taken(len(taken))
+            inlet.acknowledge(taken)
+            follower.settled(inlet)
+        follower.close()
+        assert not feeding.done()
+        feeding.cancel()
+        await asyncio.wait([feeding])

@@ -87,6 +87,13 @@ def test_passwords(daemon, managed, peer, tmp_path, protocol):
     assert "s3cr3t" not in said + service.log + str(client.expect("streamfit/status"))
     assert " as desk-1 " in (broker.directory / "log").read_text()
 
+    file.write_text("")  # as a tool that replaces it may leave it for a moment
+    broker.stop()
+    broker.start()
+    service.wait_for_text("is empty")
+    file.write_text(SECRET)
+    service.wait_for("online", 2)
+
 
 def test_the_embedded_broker_needs_credentials_beyond_loopback(daemon):
     service = daemon(None, "--listen", f"0.0.0.0:{free_port()}")

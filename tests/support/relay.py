@@ -1,15 +1,21 @@
-"""A TCP relay in front of a broker: a link that a test can cut, or make go silent."""
+"""A TCP relay in front of a broker: a link that a test can cut, delay, or make go silent."""
 
 import socket
 import threading
+import time
 from contextlib import suppress
+from queue import SimpleQueue
 
 from tests.support.waiting import free_port
 
 
 class Relay:
-    def __init__(self, directory, broker, connack=b""):
-        """`connack` is MQTT 5 properties to add to the broker's, as another broker would say."""
+    def __init__(self, directory, broker, connack=b"", delay=0):
+        """`connack` is MQTT 5 properties to add to the broker's, as another broker would say.
+
+        `delay` is the seconds that the link takes each way.
+        """
+        self._delay = delay
         self.poison = None
         """Hang up on a client that sends these bytes."""
         self._connack = connack
@@ -59,13 +65,31 @@ class Relay:
         header = bytes([0x20, length + more, present, code, properties + more])
         return header + self._connack + data[5:]
 
+    def _delayed(self, source):
+        under_way = SimpleQueue()
+
+        def read():
+            with suppress(OSError):
+                for data in _chunks(source):
+                    under_way.put((time.monotonic() + self._delay, data))
+            under_way.put(None)
+
+        threading.Thread(target=read, daemon=True).start()
+        for due, data in iter(under_way.get, None):
+            time.sleep(max(due - time.monotonic(), 0))
+            yield data
+
     def _carry(self, source, sink, change):
         with suppress(OSError):
             first = True
-            while data := source.recv(65536):
+            for data in self._delayed(source) if self._delay else _chunks(source):
                 if source not in self._muted:
                     sink.sendall(change(data, first))
                 first = False
         if source not in self._muted:
             with suppress(OSError):
                 sink.shutdown(socket.SHUT_RDWR)
+
+
+def _chunks(source):
+    return iter(lambda: source.recv(65536), b"")

@@ -11,8 +11,8 @@ from nats.errors import SecureConnWantedError
 
 from streamfit.cluster.jetstream.errors import Unavailable
 from streamfit.errors import StreamfitError
+from streamfit.mqtt.credentials import client_context, read_password
 from streamfit.mqtt.errors import Refused, tls_refusal
-from streamfit.mqtt.tls import client_context
 from streamfit.runtime.logs import Throttle
 from streamfit.settings.address import Address
 from streamfit.settings.sections import Nats
@@ -62,7 +62,7 @@ async def dial(
 ) -> Client:
     """Connect. Raises `Refused` if the server and the settings disagree, or `Unavailable`."""
     username = settings.username or server.username
-    password = settings.read_password() or server.password
+    password = read_password(settings) or server.password
     secure = server.scheme == "tls" or settings.ca_file or settings.cert_file
     client = Client()
     try:
