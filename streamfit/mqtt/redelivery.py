@@ -103,6 +103,7 @@ class Sequencer:
     def admit(self, deliveries: Sequence[Delivery]) -> list[Placed]:
         """Place these, and held ones whose run has ended. While `holding`, call even with none."""
         placed: list[Placed] = []
+        run_goes_on = False
         for delivery in deliveries:
             receipt = _receipt(delivery)
             if delivery.dup:
@@ -112,11 +113,12 @@ class Sequencer:
                 placed.append(self._place(delivery, receipt))
                 continue
             self._held.append((delivery, receipt))
+            run_goes_on |= receipt is not None
             if receipt is not None and not (
                 self._may_repeat(delivery, receipt) and self._run.extend(receipt)
             ):
                 placed += self._release()
-        if deliveries:
+        if run_goes_on:
             self._quiet_at = time.monotonic() + _QUIET_SECONDS
         elif self._held and time.monotonic() > self._quiet_at:
             placed += self._release()

@@ -79,3 +79,19 @@ def test_ids_that_the_broker_only_dropped_do_not_age_a_later_message():
 def test_a_packet_id_that_comes_round_again_is_a_new_message():
     others = " ".join(f"X{number}" for number in range(2, 65536))
     assert sent_order(f"A1 {others}", "A1*").count("A") == 2
+
+
+def test_ticks_at_qos_0_do_not_keep_a_redelivery_held(monkeypatch):
+    now = 0
+    monkeypatch.setattr(module, "_QUIET_SECONDS", 1)
+    monkeypatch.setattr(module.time, "monotonic", lambda: now)
+    first = Sequencer([], None)
+    first.connected(session_present=False)
+    first.admit([Delivery(name, b"", n, 1, False, False, 0) for n, name in enumerate("AB", 5)])
+    sequencer = Sequencer(first.take_receipts(), first.state())
+    sequencer.connected(session_present=True)
+    assert not sequencer.admit([Delivery("A", b"", 1, 1, True, False, 0)])
+    counts = []
+    for now in (0.4, 0.8, 1.2, 1.6):
+        counts.append(len(sequencer.admit([Delivery("C", b"", 0, 0, False, False, now)])))
+    assert counts == [0, 0, 4, 1]
