@@ -1,5 +1,6 @@
 """The tables of the settings file, such as `[mqtt]` and `[[notify]]`, each checked alone."""
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -19,11 +20,17 @@ from streamfit.setting_types import Count, OneOrMore, Patterns, Periods, Seconds
 
 
 def secret(name: str, value: SecretStr | None, file: Path | None) -> str | None:
-    """A secret that is given either directly or as the file that holds it."""
+    """A secret that is given either directly or as the file that holds it.
+
+    A relative path that leads nowhere is taken from $CREDENTIALS_DIRECTORY, which systemd and the
+    image set. So one settings file serves under both.
+    """
     if file is None:
         return (value and value.get_secret_value()) or None
     if value:
         raise ValueError(f"give {name} or {name}_file, not both")
+    if (credentials := os.environ.get("CREDENTIALS_DIRECTORY")) and not os.path.lexists(file):
+        file = credentials / file
     try:
         text = file.read_text(encoding="utf-8-sig").rstrip("\r\n")
     except (OSError, UnicodeDecodeError) as error:

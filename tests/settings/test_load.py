@@ -51,6 +51,19 @@ def test_a_password_from_the_environment_beats_a_file_of_one(loaded):
     assert loaded(text, {"STREAMFIT_MQTT_PASSWORD": "b"}).mqtt.read_password() == "b"
 
 
+def test_a_secrets_file_is_looked_for_here_and_then_among_the_credentials(
+    loaded, tmp_path, monkeypatch
+):
+    (credentials := tmp_path / "credentials").mkdir()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(credentials))
+    with pytest.raises(StreamfitError, match=f"cannot read token_file {credentials}/token"):
+        loaded('web.token_file = "token"')
+    for folder in (credentials, tmp_path):
+        (folder / "token").write_text(folder.name)
+        assert loaded('web.token_file = "token"').web.read_token() == folder.name
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows(loaded, encoding):
     assert loaded('prefix = "bürö"\r\n', encoding=encoding).prefix == "bürö"
