@@ -17,8 +17,6 @@ grow with the traffic. The stream keeps each symbol's newest record, so a slow r
 
 
 class Mirror:
-    """Follows the state stream, so that any node can show every symbol."""
-
     """Reads all summaries as they are stored, so that any node can show every symbol."""
 
     def __init__(self, storage: Storage, live: LiveState, failures: Failures) -> None:
