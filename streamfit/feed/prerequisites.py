@@ -1,4 +1,4 @@
-"""Whether the `[[feeds]]` can run here, as far as that shows without importing a vendor's library."""
+"""Checks that the `[[feeds]]` can run here, without importing any vendor's library."""
 
 from importlib.util import find_spec
 from pathlib import Path
