@@ -1,5 +1,6 @@
 """A `[[feeds]]` table: one vendor whose prices `streamfit run` keeps flowing."""
 
+import re
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
@@ -8,17 +9,23 @@ from pydantic import Field, PlainSerializer, field_validator, model_validator
 from streamfit.engine.days.calendars import ALWAYS_OPEN
 from streamfit.engine.days.names import CalendarName
 from streamfit.setting_types import OneOrMore, Seconds, Section
-from streamfit.settings.address import MASK, Url
+from streamfit.settings.address import MASK
 
 YAHOO = "yahoo"
 _WEBSOCKET = ("ws://", "wss://")
 _ONLY_FOR_WEBSOCKETS = ("shape", "send", "ping", "idle")
 
 
+def _masked(source: str) -> str:
+    """A vendor's key may be in any part of a URL but its host."""
+    source = re.sub(r"(?<=://).*@", f"{MASK}@", source)
+    return re.sub(r"(://[^/?#]*[/?#]).+", rf"\1{MASK}", source)
+
+
 class Feed(Section):
     """Yahoo or a ccxt exchange, polled for daily bars; or a WebSocket, which is relayed."""
 
-    source: Annotated[Url, Field(min_length=1, repr=False)]
+    source: Annotated[str, PlainSerializer(_masked), Field(min_length=1, repr=False)]
     symbols: Annotated[tuple[str, ...], OneOrMore] = ()
     """What to poll for. For a WebSocket, those that it is expected to bring."""
     calendar: CalendarName | None = None
@@ -43,6 +50,8 @@ class Feed(Section):
     @field_validator("symbols")
     @classmethod
     def _each_once(cls, symbols: tuple[str, ...]) -> tuple[str, ...]:
+        if any("," in each for each in symbols):
+            raise ValueError('give each symbol its own quotes, as in ["AAPL", "MSFT"]')
         return tuple(dict.fromkeys(symbols))
 
     @model_validator(mode="after")

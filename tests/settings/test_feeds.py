@@ -7,7 +7,7 @@ from streamfit.settings import Settings
 
 SHARES = {"source": "yahoo", "symbols": ["AAPL", "BRK[B]"], "calendar": "XNYS"}
 COINS = {"source": "Binance", "symbols": ["BTC/USDT", "ETH/USDT"]}
-STREAM = {"source": "wss://me:pw@stream.example/v2?key=k3y", "shape": "alpaca", "send": "s3cret"}
+STREAM = {"source": "wss://me:pw@stream.example/p4th?key=k3y", "shape": "alpaca", "send": "s3cret"}
 
 
 def markets(settings):
@@ -59,7 +59,7 @@ def test_no_secret_of_a_feed_or_the_heartbeat_is_shown():
     health = {"heartbeat_url": "https://beat.example/t0ken"}
     settings = Settings.model_validate({"feeds": STREAM, "health": health})
     shown = settings.model_dump_json() + repr(settings) + repr(settings.fitting())
-    assert not [each for each in ("pw@", "k3y", "s3cret", "t0ken") if each in shown]
+    assert not [each for each in ("pw@", "p4th", "k3y", "s3cret", "t0ken") if each in shown]
 
 
 @pytest.mark.parametrize(
@@ -67,6 +67,7 @@ def test_no_secret_of_a_feed_or_the_heartbeat_is_shown():
     [
         ({"feeds": {"source": "yahoo"}}, "list the symbols"),
         ({"feeds": {"source": "https://api.example", "symbols": "A"}}, "expected yahoo"),
+        ({"feeds": SHARES | {"symbols": "AAPL, MSFT"}}, "its own quotes"),
         ({"feeds": COINS | {"ping": "ping"}}, "ping is only for"),
         ({"feeds": STREAM | {"every": 5}}, "takes no every"),
         ({"feeds": STREAM | {"calendar": "24/7"}}, "list the symbols that the calendar"),
