@@ -5,34 +5,35 @@ from datetime import UTC, datetime
 
 from streamfit.mqtt.connection import Connection
 from streamfit.pipeline import status
+from streamfit.pipeline.census import Census
+from streamfit.pipeline.health import Trouble
 from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.ownership import Ownership
-from streamfit.pipeline.session_health import SessionHealth
+from streamfit.pipeline.status import Status
 from streamfit.runtime.logs import log
 from streamfit.settings import Settings
-from streamfit.topics import Publication
 
 _REFRESH_EVERY = 1.0
 
 
 class Announcer:
-    def __init__(
-        self, settings: Settings, live: LiveState, ownership: Ownership, health: SessionHealth
-    ) -> None:
+    """Is told how a connected daemon fares, and passes that on to the live state and the broker."""
+
+    def __init__(self, settings: Settings, live: LiveState, ownership: Ownership) -> None:
         self.settings = settings
         self._live = live
         self._ownership = ownership
-        self._health = health
-        self._census = status.Census(live)
-        self._said: Publication | None = None
+        self._census = Census(live)
+        self._said: Status | None = None
+        """What the broker retains, if it is ours."""
         self._refresh_at = 0.0
+        self._stalled_by: str | None = None
         ownership.on_overwritten = self._forget
 
     def online(self, outlet: Connection) -> None:
+        self._live.health.clear("broker")
         self._forget()
         self.refresh(outlet)
-        if self._ownership.warning:
-            log.warning("the feed is not guarded", reason=self._ownership.warning)
         log.info("online", broker=str(outlet.url), symbols=len(self._live.summaries))
 
     def refresh(self, outlet: Connection) -> None:
@@ -40,30 +41,65 @@ class Announcer:
         if time.monotonic() < self._refresh_at:
             return
         self._refresh_at = time.monotonic() + _REFRESH_EVERY
-        problem = outlet.undelivered.problem
-        if problem and self._live.problem is None:
-            log.error("publications are not getting out", reason=problem)
-        self._live.report(problem)
-        warnings = [problem, *self._health.warnings, self._ownership.warning]
-        said = status.online(
+        live, problem = self._live, outlet.undelivered.problem
+        if problem is None:
+            live.health.clear("publishing")
+        else:
+            if live.problem is None:
+                log.error("publications are not getting out", reason=problem)
+            cause, _, cure = problem.rpartition("; ")
+            live.health.report("publishing", cause, cure)
+        live.report(problem)
+        self._say(outlet, self._online())
+
+    def stalled(self, outlet: Connection, cause: str, cure: str) -> str:
+        """Call each time that the store fails. Returns the reason, as `/readyz` gives it."""
+        reason = f"{cause}; {cure}"
+        if reason != self._stalled_by:
+            self._stalled_by = reason
+            log.error("ticks wait at the broker", reason=reason)
+        self._live.health.report("store", cause, cure)
+        self._live.report(reason)
+        self._say(outlet, Status.stalled(reason, self._troubles(), daemon=self._ownership.daemon))
+        return reason
+
+    def store_works(self) -> bool:
+        """Call after each commit. Returns whether that ends a stall."""
+        if self._stalled_by is None:
+            return False
+        self._stalled_by = None
+        self._live.health.clear("store")
+        return True
+
+    def offline(self, outlet: Connection) -> None:
+        self._forget()
+        self._live.announce(None)
+        outlet.send([status.offline(self.settings)])
+
+    def to_confirm_with(self) -> Status:
+        """The `online` status for a confirmation to repeat, so that its readers see no change."""
+        return self._said if self._said and self._said.state == "online" else self._online()
+
+    def _online(self) -> Status:
+        return Status.online(
             self.settings,
+            [each for each in self._troubles() if each.kind != "store"],
             daemon=self._ownership.daemon,
             # If the daemon and the broker die together, no will replaces this.
             at=datetime.now(UTC).replace(second=0, microsecond=0),
             counts=self._census.counts(),
-            warnings=[each for each in warnings if each],
         )
-        if said != self._said:
-            self._said = said
-            outlet.send([said])
 
-    def stalled(self, outlet: Connection, problem: str) -> None:
-        log.error("ticks wait at the broker", reason=problem)
-        self._live.report(problem)
-        outlet.send([status.stalled(self.settings, problem, daemon=self._ownership.daemon)])
+    def _troubles(self) -> list[Trouble]:
+        """The broker's trouble ends only once we have subscribed, which is after we can publish."""
+        return [each for each in self._live.health.troubles if each.kind != "broker"]
 
-    def offline(self, outlet: Connection) -> None:
-        outlet.send([status.offline(self.settings)])
+    def _say(self, outlet: Connection, news: Status) -> None:
+        self._live.announce(news)
+        news = news.within(outlet.max_packet)
+        if news != self._said:
+            self._said = news
+            outlet.send([news.publication(self.settings.topics)])
 
     def _forget(self) -> None:
         self._said, self._refresh_at = None, 0.0

@@ -16,7 +16,7 @@ import asyncio
 import json
 import sqlite3
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
@@ -31,6 +31,7 @@ from streamfit.pipeline.notices import Notifier
 from streamfit.pipeline.outbox import still_owed
 from streamfit.pipeline.processed import Processed
 from streamfit.pipeline.processor import Processor
+from streamfit.pipeline.status import Status
 from streamfit.runtime.turns import Turn
 from streamfit.settings import Settings
 from streamfit.steps import in_steps
@@ -66,9 +67,10 @@ class Committer:
         live: LiveState,
         metrics: Metrics,
         notifier: Notifier,
+        status: Callable[[], Status] | None = None,
     ) -> None:
         self.settings = self._applied = settings
-        """Replace these to change the alert rules, from the next batch on."""
+        """Replace these to change the alert rules and the feeds, from the next batch on."""
         self.sequencer = Sequencer(store.receipts(), store.note("sequencer"))
         self.undelivered = Undelivered(store.note("undelivered"), metrics.denied.inc)
         self._store = store
@@ -76,7 +78,8 @@ class Committer:
         self._live = live
         self._metrics = metrics
         self._notices = notifier.open_queue(store.notes(_NOTICES))
-        self._processor = Processor(settings, store, live.summaries)
+        self._status = status
+        self._processor = self._new_processor()
         self._receipts: list[Receipt] = []
         self._outbox_end = store.outbox_end()
         self._confirmed = self._trimmed = 0
@@ -87,6 +90,11 @@ class Committer:
     def has_subscribed(self) -> bool:
         """Whether, in this run or an earlier one, the broker was given a session to keep."""
         return self._filters != "[]"
+
+    @property
+    def filters(self) -> list[str]:
+        """The topic filters that the settings call for."""
+        return [each.filter for each in self.settings.subscriptions]
 
     @property
     def symbols(self) -> list[str]:
@@ -115,7 +123,7 @@ class Committer:
                 await self._write(processed)
         except sqlite3.Error:
             self._store.rollback()
-            self._processor = Processor(self._applied, self._store, self._live.summaries)
+            self._processor = self._new_processor()
             raise
         return processed
 
@@ -135,7 +143,7 @@ class Committer:
 
     async def subscribe(self, inlet: Connection) -> None:
         """Subscribe to the settings' filters, and drop any other that the session still has."""
-        filters = [each.filter for each in self.settings.subscriptions]
+        filters = self.filters
         await inlet.subscribe(filters)
         if dropped := set(json.loads(self._filters)) - set(filters):
             await inlet.unsubscribe(sorted(dropped))
@@ -148,11 +156,18 @@ class Committer:
         owed = await still_owed(owed, self._live.summaries, self.settings.topics, outlet)
         outlet.send(owed, partial(self._confirm, self._outbox_end, []))
 
+    def _new_processor(self) -> Processor:
+        """One that starts from what is committed."""
+        return Processor(self._applied, self._store, self._live.summaries, self._status)
+
     async def _apply(self, batch: Batch) -> Processed:
-        processor, turn = self._processor, Turn()
         if self._applied is not self.settings:
-            self._applied = self.settings
-            processor.set_rules(self.settings.alerts)
+            before, self._applied = self._applied, self.settings
+            if before.feeds == self.settings.feeds:
+                self._processor.set_rules(self.settings.alerts)
+            else:  # which may have changed the calendars and the shapes of messages
+                self._processor = self._new_processor()
+        processor, turn = self._processor, Turn()
         for _, message in batch.placed:
             if message is not None:
                 await turn.run(processor.handle(message, time.time()))

@@ -17,6 +17,7 @@ from streamfit.mqtt.embedded.broker import EmbeddedBroker
 from streamfit.mqtt.errors import BrokerError, Refused
 from streamfit.mqtt.retries import retrying
 from streamfit.pipeline import status
+from streamfit.pipeline.checkup import Checkup
 from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.metrics import Metrics
 from streamfit.pipeline.notices import Notifier
@@ -37,27 +38,32 @@ class Daemon:
     def __init__(self, settings: Settings, store: Store, disk: ThreadPoolExecutor) -> None:
         self.metrics = Metrics()
         self.live = live = LiveState(store.summaries(), self._history)
-        self.metrics.symbols.set_function(lambda: len(live.summaries))
-        self.metrics.ready.set_function(lambda: live.problem is None)
+        self.metrics.follow(live)
         self._settings = settings
         self._notifier = Notifier(settings, self.metrics)
-        self._committer = Committer(settings, store, disk, live, self.metrics, self._notifier)
+        self._ownership = Ownership(settings, health=live.health)
+        self._announcer = announcer = Announcer(settings, live, self._ownership)
+        self._committer = Committer(
+            settings, store, disk, live, self.metrics, self._notifier, announcer.to_confirm_with
+        )
         self._files = StoreFiles(settings.state_dir)
-        self._ownership = Ownership(settings)
-        self._health = SessionHealth(self.metrics)
-        self._announcer = Announcer(settings, live, self._ownership, self._health)
+        self._session_health = SessionHealth(self.metrics, live.health)
+        self._checkup = Checkup(settings, live)
         self._session: Session | None = None
         self.metrics.undelivered.set_function(lambda: len(self._committer.undelivered))
-        self._has_connected = False
+        self._connections = 0
+        """How many have come as far as a subscription."""
         for symbol in store.nonpositive_symbols():
             settings.check_scale(symbol)
+        # A trouble from the outset, so that a daemon which never comes up sends no heartbeat.
+        live.health.report("broker", "not yet connected to the broker", self._broker_cure(None))
 
     def reload(self, settings: Settings) -> None:
-        """Take up new rules and receivers, or raise `StreamfitError` and change nothing."""
+        """Take up reloaded settings, or raise `StreamfitError` and change nothing."""
         self._notifier.reload(settings)
-        if settings.alerts != self._settings.alerts:
-            self._committer.settings = self._announcer.settings = settings
-            self.live.set_rules(settings.alerts)
+        if (settings.alerts, settings.feeds) != (self._settings.alerts, self._settings.feeds):
+            self._committer.settings = self._announcer.settings = self._checkup.settings = settings
+            self.live.reloaded(settings)
             if self._session is not None:
                 self._session.republish_all()
         self._settings = settings
@@ -69,6 +75,8 @@ class Daemon:
             broker = None
             if self._settings.broker is None:
                 broker = await stack.enter_async_context(EmbeddedBroker(self._settings))
+            checking = asyncio.create_task(self._checkup.run())
+            stack.callback(checking.cancel)
             backoff, fault_log = Backoff(), Throttle()
             while not stop.is_set():
                 began, suspects = time.monotonic(), dict(self._committer.undelivered.suspects)
@@ -77,7 +85,7 @@ class Daemon:
                 except BrokerError as error:
                     # Wrong settings should fail at once. A running service outlasts a refusal,
                     # which may be a broker's passing mistake.
-                    if isinstance(error, Refused) and not self._has_connected:
+                    if isinstance(error, Refused) and not self._connections:
                         raise
                     # Singling out a publication that makes the broker hang up takes a few
                     # connections. While that search moves on, they follow each other quickly.
@@ -86,6 +94,7 @@ class Daemon:
                         backoff.reset()
                     delay = backoff.delay()
                     self.live.report(str(error))
+                    self.live.health.report("broker", str(error), self._broker_cure(error))
                     fault_log.warning("disconnected", reason=str(error), retry_in=round(delay, 1))
                     with suppress(TimeoutError):
                         await asyncio.wait_for(stop.wait(), delay)
@@ -107,8 +116,16 @@ class Daemon:
             await session.run(self._count_connection)
 
     def _count_connection(self) -> None:
-        self.metrics.reconnects.inc(self._has_connected)
-        self._has_connected = True
+        self.metrics.reconnects.inc(self._connections > 0)
+        self._connections += 1
+
+    def _broker_cure(self, error: BrokerError | None) -> str:
+        if isinstance(error, Refused):
+            return "mend that at the broker, or in the settings and restart"
+        if self._settings.broker is None:
+            directory = self._settings.state_dir
+            return f"check the free space in {directory}. The broker is started again by itself"
+        return "check that the broker is running and can be reached. streamfit keeps trying"
 
     async def _connect(
         self, broker: EmbeddedBroker | None, stack: AsyncExitStack
@@ -127,7 +144,8 @@ class Daemon:
             connect(settings, name, persistent=True, activity=activity)
         )
         self._committer.sequencer.connected(inlet.session_present, waiting)
-        self._health.connected(inlet, had_session=self._committer.has_subscribed)
+        had_session = self._committer.has_subscribed
+        self._session_health.connected(inlet, had_session=had_session, settings=settings)
         return inlet, outlet
 
     async def _history(self, symbol: str) -> list[Bar]:

@@ -46,7 +46,6 @@ class Session:
         self._outlet = outlet
         self._stop = stop
         self._subscribed = False
-        self._stalled: str | None = None
         self._to_republish: list[str] = []
         # The broker may have lost any retained result, or hold an older one.
         self._republish_all = True
@@ -66,18 +65,21 @@ class Session:
             await self._go_offline()
             return
         await self._step(Batch(republish=self._next_to_republish()))
-        # The broker's answer can lie behind a backlog, so work must go on while we wait for it.
-        subscribing = asyncio.create_task(committer.subscribe(inlet))
-        subscribing.add_done_callback(lambda _: inlet.activity.set())
+        filters, subscribing, first = committer.filters, self._subscribe(), True
         try:
             while not (self._stop.is_set() or inlet.error or outlet.error):
                 inlet.activity.clear()
-                if self._subscribed:
+                if self._subscribed and filters != committer.filters:  # after a reload
+                    self._subscribed = False
+                    filters, subscribing = committer.filters, self._subscribe()
+                elif self._subscribed:
                     self._announcer.refresh(outlet)
                 elif subscribing.done():
                     subscribing.result()
                     self._subscribed = True
-                    on_subscribed()
+                    if first:
+                        first = False
+                        on_subscribed()
                     # Commit the filters now, so that the next start can tell a lost session.
                     await self._step(Batch())
                     self._announcer.online(outlet)
@@ -94,6 +96,12 @@ class Session:
         if not self._stop.is_set():
             outlet.check()
             inlet.check()
+
+    def _subscribe(self) -> asyncio.Task[None]:
+        """Subscribe in a task, since the broker's answer can lie behind a backlog of ticks."""
+        subscribing = asyncio.create_task(self._committer.subscribe(self._inlet))
+        subscribing.add_done_callback(lambda _: self._inlet.activity.set())
+        return subscribing
 
     async def _drain(self) -> None:
         """Commit all that has been received, and say `offline`.
@@ -161,19 +169,24 @@ class Session:
                 processed = await self._committer.commit(batch)
                 break
             except sqlite3.Error as error:
-                full = f"cannot write to the store: {error}; is the disk full?"
-                await self._stall(self._files.problem() or full)
-        while problem := self._files.problem():
-            await self._stall(problem)
+                await self._stall(error)
+        while self._files.problem():
+            await self._stall(None)
         await self._committer.deliver(batch, processed, self._inlet, self._outlet)
-        if self._stalled and self._subscribed:
+        linked = self._subscribed and not (self._inlet.error or self._outlet.error)
+        if self._announcer.store_works() and linked:
             self._announcer.online(self._outlet)
-        self._stalled = None
 
-    async def _stall(self, problem: str) -> None:
-        if problem != self._stalled:
-            self._stalled = problem
-            self._announcer.stalled(self._outlet, problem)
+    async def _stall(self, error: sqlite3.Error | None) -> None:
+        """Say why the store fails, and wait a little. Raise if the daemon has been told to stop."""
+        if error is None or self._files.problem():
+            directory = self._committer.settings.state_dir
+            cause = f"the store in {directory} was deleted, moved or replaced"
+            cure = "move it back, or restart to go on with what is there and publish a backup"
+        else:
+            cause = f"cannot write to the store: {error}"
+            cure = "is the disk full? Free some space, and the ticks that wait are taken"
+        problem = self._announcer.stalled(self._outlet, cause, cure)
         if self._stop.is_set():
             await self._go_offline()
             raise StreamfitError(problem) from None

@@ -13,7 +13,8 @@ from collections.abc import Sequence
 from pydantic import BaseModel, Field, ValidationError
 
 from streamfit.errors import BadTick
-from streamfit.topics import Publication
+from streamfit.pipeline.status import Status
+from streamfit.topics import Publication, Topics
 
 _REQUEST = re.compile(rb'\s*\[?\s*\{\s*"confirm"\s*:\s*"([\w.-]{1,40})"')
 
@@ -69,11 +70,11 @@ class Confirmations:
                 passed_over=passed_over,
             )
 
-    def take(self, online: Publication) -> Publication:
+    def take(self, online: Status, topics: Topics) -> Publication:
         """The confirmation of all that was noted since the last call. Publish it once committed."""
         tallies, self._tallies = self._tallies, {}
         confirmed = {
             name: tally.model_dump(exclude_defaults=True) for name, tally in tallies.items()
         }
-        text = json.dumps(json.loads(online.payload) | {"confirmed": confirmed})
-        return Publication(online.topic, text.encode(), retain=False)
+        fields = online.model_dump(mode="json", exclude_defaults=True) | {"confirmed": confirmed}
+        return Publication(topics.status, json.dumps(fields).encode(), retain=False)

@@ -5,7 +5,7 @@ the dashboard, the metrics, the notices and the heartbeat all read this list, an
 their own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from typing import Literal, get_args
 
@@ -25,7 +25,13 @@ Kind = Literal[
 ]
 """What a trouble concerns, the gravest first."""
 
-_KINDS = get_args(Kind)
+Key = tuple[Kind, str | None]
+"""A kind and a subject: what makes a trouble the same one, though its cause be worded anew."""
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+_RANKS = {kind: rank for rank, kind in enumerate(KINDS)}
+_LONGEST = 240
+"""The characters of a subject, cause or cure that a shortened trouble keeps."""
 
 
 class Trouble(BaseModel):
@@ -40,9 +46,15 @@ class Trouble(BaseModel):
     since: AwareDatetime = Field(description="When it began")
 
     @property
-    def key(self) -> tuple[Kind, str | None]:
-        """What makes it the same trouble, though its cause may be worded anew."""
+    def key(self) -> Key:
         return self.kind, self.subject
+
+    @property
+    def text(self) -> str:
+        """One sentence with the cause and the cure, and the feed, symbol or receiver."""
+        subject = self.subject if self.kind in ("feed", "symbol", "receiver") else None
+        named = f"{subject}: " if subject and subject not in self.cause else ""
+        return f"{named}{self.cause}; {self.cure}"
 
     @property
     def is_told(self) -> bool:
@@ -54,19 +66,51 @@ class Trouble(BaseModel):
         """One symbol's trouble, such as a delisting, says nothing of the service."""
         return self.kind not in ("symbol", "advice")
 
+    def shortened(self) -> "Trouble":
+        """A copy of bounded size. A cause may quote a topic or a vendor's answer."""
+        words = {"subject": self.subject or "", "cause": self.cause, "cure": self.cure}
+        half = _LONGEST // 2
+        return self.model_copy(
+            update={
+                name: f"{text[:half]}...{text[-half:]}"
+                for name, text in words.items()
+                if len(text) > _LONGEST + 3
+            }
+        )
+
+
+def gravest_first(troubles: Iterable[Trouble]) -> list[Trouble]:
+    """The troubles by kind, and within a kind the oldest first."""
+    return sorted(troubles, key=lambda each: (_RANKS[each.kind], each.since))
+
 
 class Health:
-    """The troubles of one process. Reporting or clearing one again costs little."""
+    """The troubles of one process, and those that it has heard of from a cluster's other nodes.
+
+    Reporting or clearing one again costs little.
+    """
 
     def __init__(self) -> None:
-        self._troubles: dict[tuple[Kind, str | None], Trouble] = {}
+        self._troubles: dict[Key, Trouble] = {}
+        self._adopted: dict[Key, Trouble] = {}
         self.listeners: list[Callable[[], None]] = []
         """Called after each change. They must be quick."""
 
     @property
     def troubles(self) -> list[Trouble]:
         """The gravest kind first, and within a kind the oldest."""
-        return sorted(self._troubles.values(), key=lambda each: _KINDS.index(each.kind))
+        return gravest_first((self._adopted | self._troubles).values())
+
+    @property
+    def own(self) -> list[Trouble]:
+        """Those of `troubles` that were reported in this process."""
+        return gravest_first(self._troubles.values())
+
+    def __contains__(self, key: Key) -> bool:
+        return key in self._troubles or key in self._adopted
+
+    def count(self, kind: Kind) -> int:
+        return sum(each == kind for each, _ in self._adopted | self._troubles)
 
     def report(self, kind: Kind, cause: str, cure: str, subject: str | None = None) -> None:
         """Begin a trouble or, if it has begun, bring its words up to date."""
@@ -81,6 +125,13 @@ class Health:
     def clear(self, kind: Kind, subject: str | None = None) -> None:
         """End a trouble, if there is one."""
         if self._troubles.pop((kind, subject), None):
+            self._changed()
+
+    def adopt(self, troubles: Iterable[Trouble]) -> None:
+        """Replace the other nodes' troubles. Of two with one key, the older is kept."""
+        adopted = {each.key: each for each in reversed(gravest_first(troubles))}
+        if adopted != self._adopted:
+            self._adopted = adopted
             self._changed()
 
     def _changed(self) -> None:

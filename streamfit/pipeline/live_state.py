@@ -7,7 +7,10 @@ from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.bar import Bar
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.phrases import quoted
+from streamfit.pipeline.health import Health
+from streamfit.pipeline.status import Status
 from streamfit.runtime.logs import Throttle
+from streamfit.settings import Settings
 
 History = Callable[[str], Awaitable[list[Bar]]]
 """Reads all of a symbol's stored bars, oldest first, without blocking the event loop."""
@@ -18,18 +21,24 @@ _case_log = Throttle()
 
 
 class LiveState:
-    """Every symbol's committed summary, and whether ticks are being taken."""
+    """Every symbol's committed summary, whether ticks are being taken, and what is wrong."""
 
     def __init__(self, summaries: Mapping[str, SymbolSummary], history: History) -> None:
         self.summaries = dict(summaries)
         self.history = history
         self.problem: str | None = "not yet connected to the broker"
         """Why ticks are not being taken, in plain words; None while they are."""
+        self.health = Health()
+        self.health.listeners.append(lambda: self.update({}))
+        self.status: Status | None = None
+        """What the status topic has last been told, while we are connected to the broker."""
         self.listeners: list[Listener] = []
         """Each is called with the changed summaries, in which None is a forgotten symbol. After any
         other change it is called with an empty mapping. It must be quick."""
         self.rules: Sequence[Rule] | None = None
         """The alert rules, once a reload has replaced those of the settings."""
+        self.settings: Settings | None = None
+        """The settings, once a reload has replaced those of the start."""
         self._by_lower_case = {symbol.lower(): symbol for symbol in summaries}
 
     def update(self, changed: Mapping[str, SymbolSummary | None]) -> None:
@@ -48,6 +57,15 @@ class LiveState:
     def set_rules(self, rules: Sequence[Rule]) -> None:
         self.rules = rules
         self.update({})
+
+    def reloaded(self, settings: Settings) -> None:
+        self.settings = settings
+        self.set_rules(settings.alerts)
+
+    def announce(self, status: Status | None) -> None:
+        if status != self.status:
+            self.status = status
+            self.update({})
 
     def report(self, problem: str | None) -> None:
         if problem != self.problem:

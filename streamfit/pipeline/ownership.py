@@ -24,6 +24,7 @@ from streamfit.errors import StreamfitError
 from streamfit.mqtt.connection import Connection, connect
 from streamfit.mqtt.errors import BrokerError, Refused
 from streamfit.pipeline import status
+from streamfit.pipeline.health import Health
 from streamfit.runtime.backoff import Backoff
 from streamfit.runtime.logs import log
 from streamfit.settings import Settings
@@ -43,7 +44,9 @@ Said = dict[str, Any]
 class Ownership:
     """One process's claim to a feed, which it makes and defends on a connection of its own."""
 
-    def __init__(self, settings: Settings, group: str | None = None) -> None:
+    def __init__(
+        self, settings: Settings, group: str | None = None, health: Health | None = None
+    ) -> None:
         """Processes with the same `group`, as a cluster's nodes have, own the feed together."""
         self._token = token_hex(6)
         self.daemon = group or self._token
@@ -52,6 +55,7 @@ class Ownership:
         """Why a second daemon would go unnoticed, if it would."""
         self.on_overwritten: Callable[[], None] = lambda: None
         """Called when the status topic says `offline` while the feed is held."""
+        self._health = health or Health()
         self._settings = settings
         self._topic = settings.topics.status
         self._wants = [settings.session_id, *(each.filter for each in settings.subscriptions)]
@@ -88,8 +92,12 @@ class Ownership:
             if not isinstance(error, Refused) and (link is None or self._hang_ups < _HANG_UPS):
                 raise
             self.warning = f"a second daemon on this feed would go unnoticed: {error}"
+            log.warning("the feed is not guarded", reason=self.warning)
+            cure = "make sure that only one runs, or let this one use the status topic"
+            self._health.report("advice", self.warning, cure, "second daemon")
             return None
         self._hang_ups, self.warning = 0, None
+        self._health.clear("advice", "second daemon")
         return link
 
     def _connect(self) -> AbstractAsyncContextManager[Connection]:

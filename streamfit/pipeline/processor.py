@@ -1,7 +1,7 @@
 """The processor: messages in, publications out. The daemon and a cluster's workers each run one."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.engine import Engine
@@ -12,10 +12,10 @@ from streamfit.errors import BadTick
 from streamfit.ingest.messages.decoder import Decoded, Decoder
 from streamfit.mqtt.inbox import Message
 from streamfit.phrases import quoted
-from streamfit.pipeline import status
 from streamfit.pipeline.confirmations import Confirmations, token
 from streamfit.pipeline.processed import Processed
 from streamfit.pipeline.refusal import Refusal
+from streamfit.pipeline.status import Status
 from streamfit.runtime.logs import Throttle
 from streamfit.settings import Settings
 from streamfit.steps import Steps
@@ -43,8 +43,14 @@ class Processor:
     """
 
     def __init__(
-        self, settings: Settings, ledger: Ledger, summaries: Mapping[str, SymbolSummary]
+        self,
+        settings: Settings,
+        ledger: Ledger,
+        summaries: Mapping[str, SymbolSummary],
+        status: Callable[[], Status] | None = None,
     ) -> None:
+        """`status` gives the `online` status as it stands, for confirmations to repeat."""
+        self._status = status or (lambda: Status.online(self._settings))
         self.elsewhere = 0
         """How many symbols other processors hold. They count against `limits.symbols`."""
         self._settings = settings
@@ -141,7 +147,7 @@ class Processor:
         """Hand over all that has been done since the last call, for the owner to commit."""
         processed = self._processed
         if self._confirmations:
-            processed.publications.append(self._confirmations.take(status.online(self._settings)))
+            processed.publications.append(self._confirmations.take(self._status(), self._topics))
         self._engine.effects = self._processed = Processed()
         return processed
 

@@ -1,40 +1,94 @@
-"""The status: the retained message that says whether ticks are being taken."""
+"""The status: the retained message that says whether ticks are being taken, and what is wrong."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, Field, ValidationError
+from pydantic import (
+    AwareDatetime,
+    BaseModel,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
 
-from streamfit.engine.symbol_summary import SymbolSummary
-from streamfit.pipeline.live_state import LiveState
+from streamfit.pipeline.health import Trouble
 from streamfit.settings import Settings
-from streamfit.topics import Publication
+from streamfit.topics import Publication, Topics
+
+_TROUBLES_SHOWN = 10
+_HEADROOM = 200
+"""Bytes of a packet to leave for the topic, and for a confirmation that repeats the status."""
 
 
 class Counts(BaseModel):
     """What is held, so that a reader can tell whether the broker has shown it everything."""
 
-    symbols: int
-    results: int
+    symbols: int = Field(description="Symbols that are held")
+    results: int = Field(description="Results that are retained, one for each symbol and window")
     raised: int = Field(description="Alerts that are raised")
     flawed: int = Field(description="Symbols with a flaw in any window")
 
 
 class Status(BaseModel):
-    """Whether ticks are being taken. Fields that do not apply are left out."""
+    """Whether ticks are being taken, and what is wrong. Fields that do not apply are left out."""
 
-    state: Literal["online", "stalled", "offline"]
+    state: Literal["online", "stalled", "offline"] = Field(
+        description="`online`: ticks are taken. `stalled`: they wait at the broker. "
+        "`offline`: the daemon has stopped, or lost the broker."
+    )
     reason: str | None = Field(None, description="Why it is stalled")
-    version: str | None = None
+    version: str | None = Field(None, description="The release of streamfit")
     settings: dict[str, Any] | None = Field(None, description="Those that decide the results")
     confirms: bool = Field(False, description="Whether it confirms what `publish` sends")
+    mends: bool = Field(False, description="Whether it keeps a mend when a feed repeats the bar")
     daemon: str | None = Field(None, description="Tells one run of a single daemon from another")
     at: AwareDatetime | None = Field(None, description="Renewed each minute by a single daemon")
-    counts: Counts | None = None
-    warnings: list[str] = Field([], description="What an operator should know, in plain words")
+    counts: Counts | None = Field(None, description="What the daemon holds")
+    troubles: list[Trouble] = Field([], description="The ten gravest troubles, or fewer")
+    trouble_count: int = Field(0, description="All troubles, those that are not listed too")
+    warnings: list[str] = Field([], description="The listed troubles, each as one sentence")
+
+    @classmethod
+    def online(cls, of: Settings, troubles: Sequence[Trouble] = (), **details: Any) -> Self:
+        """`troubles` come gravest first, and `details` are further fields."""
+        fields = {"version": _version(), "settings": of.fitting(), "confirms": True, "mends": True}
+        return cls(state="online", **fields | _listing(troubles) | details)
+
+    @classmethod
+    def stalled(cls, reason: str, troubles: Sequence[Trouble] = (), **details: Any) -> Self:
+        return cls(state="stalled", reason=reason, **_listing(troubles) | details)
+
+    @property
+    def payload(self) -> bytes:
+        return json.dumps(self.model_dump(mode="json", exclude_defaults=True)).encode()
+
+    def within(self, max_packet: int | None) -> Self:
+        """The status with as many troubles left out as a broker's packet limit calls for.
+
+        The gravest one's warning always stays, since it may be about that very limit.
+        """
+        status = self
+        while max_packet and status.troubles and len(status.payload) + _HEADROOM > max_packet:
+            fewer = status.troubles[:-1]
+            warnings = status.warnings[: len(fewer) or 1]
+            status = status.model_copy(update={"troubles": fewer, "warnings": warnings})
+        return status
+
+    def publication(self, topics: Topics, max_packet: int | None = None) -> Publication:
+        return Publication(topics.status, self.within(max_packet).payload)
+
+    @field_validator("troubles", mode="wrap")
+    @classmethod
+    def _if_known(cls, troubles: Any, read: ValidatorFunctionWrapHandler) -> Any:
+        """A later release may have new kinds. Its status is still read, with its `warnings`."""
+        try:
+            return read(troubles)
+        except ValidationError:
+            return []
 
 
 def read(payload: bytes) -> Status | None:
@@ -46,49 +100,29 @@ def read(payload: bytes) -> Status | None:
 
 
 def online(settings: Settings, **details: Any) -> Publication:
-    """`details` are further fields of `Status`."""
-    fields = {"version": _version(), "settings": settings.fitting(), "confirms": True}
-    return _publication(settings, state="online", **fields | details)
+    return Status.online(settings, **details).publication(settings.topics)
 
 
 def stalled(settings: Settings, reason: str, **details: Any) -> Publication:
-    return _publication(settings, state="stalled", reason=reason, **details)
+    return Status.stalled(reason, **details).publication(settings.topics)
 
 
 def offline(settings: Settings) -> Publication:
-    return _publication(settings, state="offline")
+    return Status(state="offline").publication(settings.topics)
 
 
-def _publication(of: Settings, /, **fields: Any) -> Publication:
-    status = Status(**fields).model_dump(mode="json", exclude_defaults=True)
-    return Publication(of.topics.status, json.dumps(status).encode())
+def Census(live: Any) -> Any:
+    from streamfit.pipeline import census
+
+    return census.Census(live)
+
+
+def _listing(troubles: Sequence[Trouble]) -> dict[str, Any]:
+    shown = [each.shortened() for each in troubles[:_TROUBLES_SHOWN]]
+    warnings = [each.text for each in shown]
+    return {"troubles": shown, "trouble_count": len(troubles), "warnings": warnings}
 
 
 @cache
 def _version() -> str:
     return version("streamfit")
-
-
-class Census:
-    """Keeps the `Counts` of a live state up to date, at a constant cost for each changed symbol."""
-
-    def __init__(self, live: LiveState) -> None:
-        self._counted: dict[str, tuple[int, int, bool]] = {}
-        """By symbol: its results, its raised alerts, and whether it has a flaw."""
-        self._totals = [0, 0, 0]
-        self._update(live.summaries)
-        live.listeners.append(self._update)
-
-    def counts(self) -> Counts:
-        results, raised, flawed = self._totals
-        return Counts(symbols=len(self._counted), results=results, raised=raised, flawed=flawed)
-
-    def _update(self, changed: Mapping[str, SymbolSummary | None]) -> None:
-        for symbol, summary in changed.items():
-            old, new = self._counted.pop(symbol, (0, 0, False)), (0, 0, False)
-            if summary is not None:
-                raised = sum([alert.raised for alert in summary.alerts.values()])
-                flawed = bool(summary.longest and summary.longest.flaw)
-                new = self._counted[symbol] = len(summary.results), raised, flawed
-            if new != old:
-                self._totals = [n + a - b for n, a, b in zip(self._totals, new, old, strict=True)]

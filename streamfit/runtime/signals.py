@@ -6,6 +6,8 @@ from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from streamfit.runtime import startup
+
 T = TypeVar("T")
 
 
@@ -13,18 +15,16 @@ def stop_on_signals() -> asyncio.Event:
     """An event that SIGTERM or Ctrl-C sets."""
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM):
-        try:
-            loop.add_signal_handler(number, stop.set)
-        except NotImplementedError:  # Windows
-            signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        loop.add_signal_handler(number, stop.set)
     return stop
 
 
 def reload_on_signal() -> asyncio.Event:
-    """An event that SIGHUP sets, where there is one."""
+    """An event that SIGHUP sets. It is set already if one came while the command was starting."""
     reload = asyncio.Event()
-    if hasattr(signal, "SIGHUP"):
-        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload.set)
+    asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload.set)
+    if startup.early_hang_ups:
+        reload.set()
     return reload
 
 

@@ -2,8 +2,11 @@
 
 import json
 import os
+import re
+import resource
 import subprocess
 import sys
+from contextlib import suppress
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
@@ -81,6 +84,21 @@ class Daemon:
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
+    def fill_disk(self):
+        """Have every write fail, in the daemon and its embedded broker. That includes the log."""
+        self._limit_files(0)
+
+    def free_disk(self):
+        self._limit_files(resource.RLIM_INFINITY)
+
+    def _limit_files(self, size):
+        # The daemon first, since a child that it starts meanwhile inherits its limit.
+        limit = (size, resource.RLIM_INFINITY)
+        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, limit)
+        for child in self.descendants():
+            with suppress(ProcessLookupError):
+                resource.prlimit(child.pid, resource.RLIMIT_FSIZE, limit)
+
     def connections(self, port):
         held = psutil.Process(self.process.pid).net_connections("tcp")
         return [each for each in held if each.raddr and each.raddr.port == port]
@@ -88,6 +106,11 @@ class Daemon:
     def metric(self, name):
         lines = self.get("/metrics")[1].splitlines()
         return next(float(line.split()[1]) for line in lines if line.split()[0] == name)
+
+    def troubles(self):
+        """The kinds of trouble that the metrics show."""
+        found = re.findall(r'streamfit_troubles\{kind="(\w+)"\} [1-9]', self.get("/metrics")[1])
+        return set(found)
 
     def stop(self):
         self.process.terminate()

@@ -10,6 +10,7 @@ import sys
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, files
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any, Self
 
 from filelock import FileLock, Timeout
@@ -23,13 +24,19 @@ from streamfit.settings.address import Address
 
 _LARGEST_PAYLOAD = 64 * 2**20
 _HANDOVER_SECONDS = 15
+_ROOM_TO_START = 2**20
+"""Bytes. A server that starts on a full disk may fail to recover its queue, and drop it."""
+
+_NO_QUOTA = 2**60
+"""By default the server allows itself 75% of the space that was free when it started."""
 
 
 class EmbeddedBroker:
     """Runs the broker for the length of an `async with`, and starts it again whenever it dies."""
 
     def __init__(self, settings: Settings) -> None:
-        self._ready = asyncio.Event()
+        self._down: str | None = "the embedded broker is starting"
+        """Why it cannot be connected to, if it cannot."""
         self._answers: asyncio.Queue[int | None] = asyncio.Queue()
         self._settings = settings
         self._address = Address.parse(settings.listen)
@@ -61,19 +68,21 @@ class EmbeddedBroker:
         await self._end_supervisor()
 
     async def rewind(self) -> int:
-        """Wait for the broker, and have it deliver our session's queue in the order sent.
+        """Have the broker deliver our session's queue in the order sent, and return its length.
 
-        Returns the number of messages in that queue.
+        Raises `BrokerError` if the broker is down.
         """
-        await self._ready.wait()
+        if self._down:
+            raise BrokerError(self._down)
         assert self._supervisor is not None and self._supervisor.stdin is not None
         self._supervisor.stdin.write(json.dumps(self._settings.session_id).encode() + b"\n")
         waiting = await self._answers.get()
         if waiting is None:
-            raise BrokerError("the embedded broker ended")
+            raise BrokerError(self._down)
         return waiting
 
     async def _start(self) -> None:
+        configuration = self._configuration()
         await asyncio.to_thread(self._claim)
         # It gets a process session of its own, so that Ctrl-C cannot end it before we have drained.
         self._supervisor = supervisor = await asyncio.create_subprocess_exec(
@@ -85,12 +94,12 @@ class EmbeddedBroker:
             start_new_session=True,
         )
         assert supervisor.stdin is not None and supervisor.stdout is not None
-        supervisor.stdin.write(json.dumps(self._configuration()).encode() + b"\n")
+        supervisor.stdin.write(json.dumps(configuration).encode() + b"\n")
         said = "it said nothing"
         async for line in supervisor.stdout:
             if line.strip() == b"ready":
                 self._answers = asyncio.Queue()
-                self._ready.set()
+                self._down = None
                 log.info("embedded broker listening", address=str(self._address))
                 return
             said = self._relay(line)
@@ -104,17 +113,21 @@ class EmbeddedBroker:
             async for line in self._supervisor.stdout:
                 if line.startswith(b"waiting "):
                     self._answers.put_nowait(int(line.split()[1]))
+                elif line.strip() == b"cannot write":
+                    self._down = "the embedded broker cannot write its queue; is the disk full?"
                 else:
                     self._relay(line)
-            self._ready.clear()
+            self._down = self._down or "the embedded broker ended"
             self._answers.put_nowait(None)
             await self._end_supervisor()
             self._broker_log.warning("the embedded broker ended, and will be started again")
-            await asyncio.sleep(backoff.delay())
-            try:
-                await self._start()
-            except StreamfitError as error:
-                self._broker_log.warning("the embedded broker is down", reason=str(error))
+            while self._down:
+                await asyncio.sleep(backoff.delay())
+                try:
+                    await self._start()
+                except StreamfitError as error:
+                    self._down = str(error)
+                    self._broker_log.warning("the embedded broker is down", reason=str(error))
 
     async def _end_supervisor(self) -> None:
         assert self._supervisor is not None and self._supervisor.stdin is not None
@@ -127,16 +140,23 @@ class EmbeddedBroker:
         return text
 
     def _claim(self) -> None:
-        """Wait for the broker of a killed daemon to end, and then check that the port is free."""
+        """Wait for the broker of a killed daemon to end, and check the disk and the port."""
         try:
             self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
             with FileLock(self._directory / "lock", timeout=_HANDOVER_SECONDS):
                 pass
+            with TemporaryFile(dir=self._directory) as probe:
+                probe.write(os.urandom(_ROOM_TO_START))
+                probe.flush()
             family = socket.AF_INET6 if ":" in self._address.host else socket.AF_INET
             socket.create_server(self._address, family=family).close()
         except Timeout:
             raise StreamfitError(f"an earlier broker is still using {self._directory}") from None
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise StreamfitError(
+                    f"the embedded broker has no room in {self._directory}: the disk is full"
+                ) from None
             if error.errno != errno.EADDRINUSE:
                 raise StreamfitError(
                     f"cannot start the embedded broker on {self._address}: {error}"
@@ -160,7 +180,7 @@ class EmbeddedBroker:
             "max_payload": payload,
             "max_pending": 4 * _LARGEST_PAYLOAD,
             "logtime": False,
-            "jetstream": {"store_dir": str(self._directory)},
+            "jetstream": {"store_dir": str(self._directory), "max_file_store": _NO_QUOTA},
             "mqtt": {"listen": str(self._address), "max_ack_pending": in_flight},
         } | ({"authorization": {"user": mqtt.username, "password": password}} if password else {})
 

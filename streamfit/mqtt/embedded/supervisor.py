@@ -5,6 +5,9 @@ The daemon holds the other end, so the broker stops cleanly however the daemon d
 Arguments: the binary and its directory. The first line of input is its configuration, as JSON, and
 each later one a client id whose session to rewind. The output is the server's warnings, `ready`
 once clients may connect, and after each rewind `waiting` and the length of that session's queue.
+
+A server that has failed to write its queue stays up but takes no message ever again, even once the
+disk has room. So at such a failure it is stopped, and `cannot write` is the output.
 """
 
 import asyncio
@@ -28,6 +31,10 @@ from nats.js.errors import NotFoundError
 
 _MESSAGES = "$MQTT_msgs"
 _ROUTINE = re.compile(r"\[INF\]|Plaintext passwords|Maximum payloads|protocol version of 5")
+_WRITE_FAILED = re.compile(
+    r"\[(ERR|WRN)\] (JetStream|Filestore).*([Cc]ritical write error|will be DISABLED|"
+    r"no space left on device|disk quota exceeded|file too large)"
+)
 _BASE_62 = string.digits + string.ascii_uppercase + string.ascii_lowercase
 _PR_SET_PDEATHSIG = 1
 
@@ -61,6 +68,10 @@ class Supervisor:
                     _say("ready")
                 elif not _ROUTINE.search(line):
                     _say(line)
+                    if _WRITE_FAILED.match(line.partition(" ")[2]):
+                        _say("cannot write")
+                        # In a thread, since the server blocks unless its output is read.
+                        threading.Thread(target=self._stop, daemon=True).start()
         finally:
             self._stop()
 
