@@ -3,6 +3,7 @@
 import time
 from datetime import UTC, datetime
 
+from streamfit.mqtt import undelivered
 from streamfit.mqtt.connection import Connection
 from streamfit.pipeline import status
 from streamfit.pipeline.census import Census
@@ -47,8 +48,7 @@ class Announcer:
         else:
             if live.problem is None:
                 log.error("publications are not getting out", reason=problem)
-            cause, _, cure = problem.rpartition("; ")
-            live.health.report("publishing", cause, cure)
+            live.health.report("publishing", outlet.undelivered.cause or problem, undelivered.CURE)
         live.report(problem)
         self._say(outlet, self._online())
 

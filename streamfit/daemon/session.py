@@ -170,7 +170,7 @@ class Session:
                 break
             except sqlite3.Error as error:
                 await self._stall(error)
-        while self._files.problem():
+        while self._files.moved():
             await self._stall(None)
         await self._committer.deliver(batch, processed, self._inlet, self._outlet)
         linked = self._subscribed and not (self._inlet.error or self._outlet.error)
@@ -179,7 +179,7 @@ class Session:
 
     async def _stall(self, error: sqlite3.Error | None) -> None:
         """Say why the store fails, and wait a little. Raise if the daemon has been told to stop."""
-        if error is None or self._files.problem():
+        if error is None or self._files.moved():
             directory = self._committer.settings.state_dir
             cause = f"the store in {directory} was deleted, moved or replaced"
             cure = "move it back, or restart to go on with what is there and publish a backup"

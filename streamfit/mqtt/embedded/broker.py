@@ -16,6 +16,7 @@ from typing import Any, Self
 from filelock import FileLock, Timeout
 
 from streamfit.errors import StreamfitError
+from streamfit.mqtt.credentials import read_password
 from streamfit.mqtt.errors import BrokerError
 from streamfit.runtime.backoff import Backoff
 from streamfit.runtime.logs import Throttle, log
@@ -44,7 +45,7 @@ class EmbeddedBroker:
         self._binary = nats_server(settings.embedded.binary)
         self._broker_log = Throttle()
         self._supervisor: asyncio.subprocess.Process | None = None
-        password = settings.mqtt.read_password() or ""
+        password = read_password(settings.mqtt) or ""
         if password.startswith("$2") or not (password + str(settings.mqtt.username)).isprintable():
             raise StreamfitError(
                 "the embedded broker takes no control character in a username or password, and "
@@ -169,7 +170,7 @@ class EmbeddedBroker:
 
     def _configuration(self) -> dict[str, Any]:
         mqtt = self._settings.mqtt
-        password = mqtt.read_password()
+        password = read_password(mqtt)
         # Above our own limit, so that a sender gets our refusal and not just a closed connection.
         payload = min(2 * self._settings.limits.payload_bytes + 2**20, _LARGEST_PAYLOAD)
         # A session has 65,535 packet ids for all its filters, and one that ends in # counts twice.
