@@ -53,7 +53,7 @@ services:
     image: prom/prometheus:v3.5.0
     secrets: [web_token]
     volumes:
-      - ./prometheus/prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ./prometheus:/etc/prometheus:ro
       - prometheus:/prometheus
 
   grafana:

@@ -1,12 +1,14 @@
-"""The Grafana dashboard's queries, against a real daemon and a real Prometheus."""
+"""The alert rules and Grafana's queries, against a real daemon and a real Prometheus."""
 
 import json
 import re
+from typing import get_args
 from urllib.parse import urlencode
 
 import pytest
 import yaml
 
+from streamfit.pipeline.health import Kind
 from tests.deploy.stack import BARS, DEPLOY, SERVICES, Prometheus, get, replace, run
 from tests.support.brokers import program
 from tests.support.waiting import until
@@ -15,6 +17,9 @@ GRAFANA = DEPLOY / "grafana"
 DASHBOARD = json.loads((GRAFANA / "dashboards/streamfit.json").read_text(encoding="utf-8"))
 QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel.get("targets", [])]
 CHOICES = [each["query"] for each in DASHBOARD["templating"]["list"] if each["type"] == "query"]
+(GROUP,) = yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"]
+RULES = {rule["alert"]: rule["expr"] for rule in GROUP["rules"]}
+UP = 'up{job="streamfit"}'
 VALUES = {"job": "streamfit", "window": "20", "symbol": ".*"}
 VALUES |= {"__range": "6h", "__rate_interval": "5m"}
 
@@ -31,9 +36,11 @@ def filled(query):
     return re.sub(r"\$(\w+)", lambda variable: VALUES[variable[1]], query)
 
 
-def test_the_daemon_serves_every_metric_that_the_dashboard_names(container, feed, bearer):
+def test_the_daemon_serves_every_metric_that_the_dashboard_and_rules_name(container, feed, bearer):
     _, text = get(container.http, "/metrics", Authorization=bearer)
-    named = set(re.findall(r"\b(?:streamfit|process)_\w+", " ".join(QUERIES + CHOICES)))
+    named = set(
+        re.findall(r"\b(?:streamfit|process)_\w+", " ".join([*QUERIES, *CHOICES, *RULES.values()]))
+    )
     assert named and named <= set(re.findall(r"^\w+", text, re.MULTILINE))
 
 
@@ -44,7 +51,37 @@ def test_symbols_are_not_added_up_since_each_node_counts_them_all():
 
 def test_promtool_accepts_the_scrape_config(managed, secrets):
     prometheus = managed(Prometheus, "streamfit:8080", secrets)
-    run(program("promtool"), "check", "config", prometheus.config)
+    checked = run(program("promtool"), "check", "config", prometheus.config)
+    assert f"{len(RULES)} rules found" in checked.stdout
+
+
+def test_each_trouble_that_lasts_fires_one_alert(tmp_path):
+    def case(series, values, alert, **labels):
+        """A value for each minute. The alert, if any, fires at the third and not the second."""
+        firing = 'count by (alertname, kind) (ALERTS{alertstate="firing"})'
+        named = ",".join(f'{k}="{v}"' for k, v in {"alertname": alert, **labels}.items())
+        given = {UP: "1 1 1 1", series: values}
+        fired = [{"labels": f"{{{named}}}", "value": 1}] if alert else []
+        return {
+            "interval": "1m",
+            "input_series": [{"series": k, "values": v} for k, v in given.items() if v],
+            "promql_expr_test": [
+                {"expr": firing, "eval_time": "1m", "exp_samples": []},
+                {"expr": firing, "eval_time": "3m", "exp_samples": fired},
+            ],
+        }
+
+    alerts = dict.fromkeys(get_args(Kind), "StreamfitTrouble")
+    alerts |= dict.fromkeys(["broker", "store", "cluster", "publishing"], "StreamfitStopped")
+    alerts |= {"symbol": "StreamfitSymbols", "advice": None}
+    cases = [case(UP, "1 0 0 0", "StreamfitDown"), case(UP, None, "StreamfitDown")]
+    for kind, alert in alerts.items():
+        series = f'streamfit_troubles{{job="streamfit", kind="{kind}"}}'
+        labels = {} if kind == "symbol" else {"kind": kind}
+        cases += [case(series, "0 1 2 1", alert, **labels), case(series, "1 0 1 1", None)]
+    suite = {"rule_files": [str(DEPLOY / "prometheus/alerts.yml")], "tests": cases}
+    (tmp_path / "suite.yml").write_text(yaml.safe_dump(suite))
+    run(program("promtool"), "test", "rules", tmp_path / "suite.yml")
 
 
 @pytest.mark.soak
