@@ -9,8 +9,8 @@ COPY streamfit streamfit
 COPY deploy/compile.py deploy/
 COPY deploy/healthcheck.py ./
 RUN python -m pip wheel --no-deps --wheel-dir dist .
-# Calendars need theirs. With --build-arg EXTRAS=all, the image can run `streamfit feed` too.
-ARG EXTRAS=calendars
+# What a desk's feeds need. With --build-arg EXTRAS=all, the image reads Parquet files too.
+ARG EXTRAS=calendars,ccxt,yahoo
 RUN python -m venv /opt/streamfit \
     && /opt/streamfit/bin/pip install "$(echo dist/*.whl)[$EXTRAS]" \
     && install -m 644 healthcheck.py /opt/streamfit/
@@ -21,8 +21,11 @@ RUN groupadd --gid 10001 streamfit \
     && install -d -m 700 -o 10001 -g 10001 /var/lib/streamfit
 COPY --from=build /opt/streamfit /opt/streamfit
 # A published port cannot reach a container's loopback. On these addresses the daemon will not
-# start without a token, nor its embedded broker without a password.
+# start without a token, nor its embedded broker without a password. yfinance keeps a cache, and a
+# secret's file may be named without its folder.
 ENV PATH=/opt/streamfit/bin:$PATH \
+    XDG_CACHE_HOME=/tmp/cache \
+    CREDENTIALS_DIRECTORY=/run/secrets \
     STREAMFIT_STATE_DIR=/var/lib/streamfit \
     STREAMFIT_HTTP=0.0.0.0:8080 \
     STREAMFIT_LISTEN=0.0.0.0:1883

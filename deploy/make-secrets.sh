@@ -15,5 +15,6 @@ for name in mqtt_daemon mqtt_feed mqtt_viewer web_token grafana_admin; do
         printf '%s' "$value" | tr -d ' \n' > "$file"
         echo "Wrote $file" >&2
     fi
-    chmod 644 "$file"
 done
+# Also those that you have written yourself, such as notify_url.
+find "$directory" -type f -exec chmod 644 {} +

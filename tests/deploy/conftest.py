@@ -30,7 +30,11 @@ def unstarted_broker(secrets):
 
 
 @pytest.fixture
-def compose_broker(unstarted_broker):
+def compose_broker(unstarted_broker, request):
+    """With the parameter "released", it has the access list that 0.1.0 shipped."""
+    if getattr(request, "param", None) == "released":
+        acl = unstarted_broker.mounts.path("/mosquitto/config/acl")
+        acl.write_text(Path(__file__).with_name("released.acl").read_text())
     return unstarted_broker.start()
 
 

@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import tomllib
 from pathlib import Path
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
@@ -13,6 +14,7 @@ import yaml
 
 from tests.support.brokers import Server, program
 from tests.support.daemon import Daemon
+from tests.support.vendors import daily_bars
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"
@@ -25,6 +27,26 @@ BARS = [
 ]
 ALERT = '[[alerts]]\nname = "wild"\nwindow = 20\nabove = 0.01\n'
 """A rule that `BARS` raise."""
+
+DESK = ROOT / "config/desk.toml"
+DESK_SECRETS = ("notify_url", "heartbeat_url")
+
+
+def desk_bars():
+    """Bars for a mock vendor to serve, of each symbol that the desk's feeds name."""
+    feeds = tomllib.loads(DESK.read_text())["feeds"]
+    return {
+        symbol: daily_bars(60, weekends="calendar" not in feed)
+        for feed in feeds
+        for symbol in feed["symbols"]
+    }
+
+
+def resolved(*files, options=(), **variables):
+    """These files of `deploy/` as Compose merges them, with none of this machine's variables."""
+    named = [part for each in files for part in ("-f", DEPLOY / each)]
+    command = [program("docker-compose"), *named, *options, "config"]
+    return yaml.safe_load(run(*command, env={"PATH": "/usr/bin:/bin"} | variables).stdout)
 
 
 def run(*command, **options):
@@ -66,8 +88,8 @@ def replace(file, old, new):
 class Mounts:
     """What Compose gives one service, and nothing more, laid out under `root`."""
 
-    def __init__(self, root, name, secrets):
-        service = SERVICES[name]
+    def __init__(self, root, name, secrets, compose=COMPOSE):
+        service = compose["services"][name]
         self._root = root
         self._targets = ["/run/secrets", *service["tmpfs"]]
         self.writable = [self.path(each) for each in service["tmpfs"]]
@@ -75,7 +97,7 @@ class Mounts:
         for volume in service["volumes"]:
             source, target, *_ = volume.split(":")
             self._targets.append(target)
-            if source in COMPOSE["volumes"]:
+            if source in compose["volumes"]:
                 self.writable.append(self.path(target))
             else:
                 copy(DEPLOY / source, self.path(target))
@@ -85,8 +107,10 @@ class Mounts:
         for directory in self.writable:
             directory.mkdir(parents=True)
         for secret in service["secrets"]:
-            source = secrets.parent / COMPOSE["secrets"][secret]["file"]
-            copy(source, self.path(f"/run/secrets/{secret}"))
+            secret = secret if isinstance(secret, str) else secret["source"]
+            source = Path(os.path.normpath(DEPLOY / compose["secrets"][secret]["file"]))
+            inside = self.path(f"/run/secrets/{secret}")
+            copy(secrets / source.relative_to(DEPLOY / "secrets"), inside)
 
     def path(self, inside):
         return self._root / inside.lstrip("/")
@@ -115,20 +139,23 @@ class Broker(Server):
 
 
 class Container(Daemon):
-    """The daemon with no flags: all comes from the image's variables and the Compose file."""
+    """The daemon with no flags: all comes from the image's variables and the Compose file.
+
+    `more` is added to its settings file.
+    """
 
     arguments = ("run",)
 
-    def __init__(self, directory, broker, secrets):
+    def __init__(self, directory, broker, secrets, compose=COMPOSE, name="streamfit", more=ALERT):
         super().__init__(directory, broker, http=True)
-        mounts = Mounts(directory, "streamfit", secrets)
-        variables = image_environment() | SERVICES["streamfit"]["environment"]
+        self.mounts = mounts = Mounts(directory, name, secrets, compose)
+        variables = image_environment() | compose["services"][name]["environment"]
         del variables["PATH"]
         assert variables["STREAMFIT_BROKER"] == "mqtt://mosquitto:1883"
         self.env = {name: mounts.moved(value) for name, value in variables.items()}
         self.env |= {"STREAMFIT_BROKER": broker.url, "STREAMFIT_HTTP": self.http}
         settings = Path(self.env["STREAMFIT_CONFIG"])
-        settings.write_text(settings.read_text() + ALERT)
+        settings.write_text(settings.read_text() + more)
 
 
 class Prometheus(Server):

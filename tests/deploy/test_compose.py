@@ -21,18 +21,12 @@ from tests.deploy.stack import (
     get,
     image_environment,
     instructions,
+    resolved,
     run,
 )
 from tests.support.brokers import program
 from tests.support.daemon import streamfit
 from tests.support.waiting import free_port, until
-
-
-def resolved(*options, **variables):
-    """The services as Compose reads them, with none of this machine's variables."""
-    command = [program("docker-compose"), "-f", DEPLOY / "compose.yaml", *options, "config"]
-    done = run(*command, env={"PATH": "/usr/bin:/bin"} | variables)
-    return yaml.safe_load(done.stdout)["services"]
 
 
 def health(address):
@@ -44,7 +38,7 @@ def health(address):
 
 
 def test_compose_accepts_the_file_and_publishes_on_loopback_only():
-    services = resolved("--profile", "monitoring")
+    services = resolved("compose.yaml", options=["--profile", "monitoring"])["services"]
     assert set(services) == {"mosquitto", "streamfit", "prometheus", "grafana"}
     ports = [port for service in services.values() for port in service.get("ports", [])]
     assert len(ports) == 3 and all("127.0.0.1" in str(port) for port in ports)
@@ -53,7 +47,8 @@ def test_compose_accepts_the_file_and_publishes_on_loopback_only():
 
 
 def test_an_address_can_be_chosen():
-    (port,) = resolved(MQTT_ADDRESS="127.0.0.2:2883")["mosquitto"]["ports"]
+    services = resolved("compose.yaml", MQTT_ADDRESS="127.0.0.2:2883")["services"]
+    (port,) = services["mosquitto"]["ports"]
     assert "127.0.0.2" in str(port) and "2883" in str(port)
 
 

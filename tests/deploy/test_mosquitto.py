@@ -12,10 +12,15 @@ from tests.support.waiting import until
 
 TICKS, RESULTS, ALERTS = "streamfit/ticks/A", "streamfit/results/A/20", "streamfit/alerts/A/wild"
 STATUS, REJECTED = "streamfit/status", "streamfit/rejected"
-TOPICS = (TICKS, RESULTS, ALERTS, STATUS, REJECTED, "streamfit/other", "other")
-WRITES = {"daemon": {RESULTS, ALERTS, STATUS, REJECTED}, "feed": {TICKS}, "viewer": set()}
+FEEDS = "streamfit/feeds/alpaca"
+TOPICS = (FEEDS, TICKS, RESULTS, ALERTS, STATUS, REJECTED, "streamfit/other", "other")
+WRITES = {
+    "daemon": {FEEDS, TICKS, RESULTS, ALERTS, STATUS, REJECTED},
+    "feed": {TICKS},
+    "viewer": set(),
+}
 READS = {
-    "daemon": {TICKS, ALERTS, STATUS},
+    "daemon": {FEEDS, TICKS, ALERTS, STATUS, REJECTED},
     "feed": {STATUS, REJECTED},
     "viewer": {RESULTS, ALERTS, STATUS},
 }
@@ -59,6 +64,9 @@ def test_an_empty_password_stops_the_broker(unstarted_broker):
     assert "mqtt_feed is empty" in done.stderr
 
 
+@pytest.mark.parametrize(
+    "compose_broker", ["shipped", pytest.param("released", marks=pytest.mark.soak)], indirect=True
+)
 def test_the_daemon_may_do_all_that_it_does(container, user):
     feed, viewer = user("feed"), user("viewer")
     viewer.expect(STATUS, state="online")
