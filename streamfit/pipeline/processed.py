@@ -50,4 +50,4 @@ class Processed(Effects):
             if told.raised:
                 _raised_log.warning("alert raised", **values)
             else:
-                _cleared_log.info("alert cleared", **values)
+                _cleared_log.info(f"alert {told.state}", **values)

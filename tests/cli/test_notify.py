@@ -25,3 +25,18 @@ def test_with_no_receiver_it_says_how_to_add_one():
     done = streamfit("notify")
     assert done.returncode == 1
     assert "add a [[notify]] section" in done.stderr
+
+
+def test_the_heartbeat_is_tried_too_and_a_receiver_learns_whether_it_gets_troubles(
+    managed, tmp_path
+):
+    hook, config = managed(Receiver), tmp_path / "streamfit.toml"
+    config.write_text(f'[health]\nheartbeat_url = "{hook.heartbeat_url}"\n{hook.config}')
+    done = streamfit("notify", "--config", config)
+    assert (done.returncode, done.stdout) == (0, "notify 1 (JSON): sent\nheartbeat: sent\n")
+    assert hook.beats == 1 and "will come here. " in hook.notices[0]["message"]
+    hook.fail(404)
+    config.write_text(f'[health]\nheartbeat_url = "{hook.heartbeat_url}"\n')
+    done = streamfit("notify", "--config", config)
+    assert done.stdout == "heartbeat: not sent: it answered with HTTP status 404\n"
+    assert done.returncode == 1 and SECRET not in done.stderr

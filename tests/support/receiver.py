@@ -1,4 +1,4 @@
-"""A webhook on loopback that takes notices, and can be made to fail or to hang."""
+"""A webhook on loopback that takes notices and heartbeats, and can be made to fail or to hang."""
 
 import json
 import threading
@@ -16,6 +16,12 @@ class Receiver:
         self.notices = []
         """Those that it took, each with `title`, `message` and `type`."""
         self.attempts = 0
+        self.beats = 0
+        """How many fetches of `heartbeat_url` it has answered with success."""
+        self.status_for = lambda notice: 200
+        """Replace it to refuse certain notices."""
+        self.slow = False
+        """Whether it takes each notice, but gives no answer until the sender hangs up."""
         self._status = 200
         self._answering = threading.Event()
         self._answering.set()
@@ -29,8 +35,20 @@ class Receiver:
                 if not answering:
                     receiver._answering.wait()
                     return
-                if status == 200:
-                    receiver.notices.append(json.loads(body))
+                notice, slow = json.loads(body), receiver.slow
+                if status == 200 and (status := receiver.status_for(notice)) == 200:
+                    receiver.notices.append(notice)
+                if slow:
+                    self.rfile.read()
+                else:
+                    self.answer(status)
+
+            def do_GET(self):
+                status = receiver._status
+                receiver.beats += status == 200
+                self.answer(status)
+
+            def answer(self, status):
                 reply = f"you asked for {self.path}".encode()
                 self.send_response(status)
                 self.send_header("Content-Length", str(len(reply)))
@@ -43,6 +61,7 @@ class Receiver:
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self.port = self._server.server_port
         self.url = f"json://127.0.0.1:{self.port}/{SECRET}"
+        self.heartbeat_url = self.url.replace("json", "http", 1)
         threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
 
     def __enter__(self):

@@ -1,7 +1,7 @@
 """An alert: whether one rule is raised for one symbol. It is stored, published and read as this."""
 
+import datetime
 import json
-from datetime import date, datetime
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_serializer
@@ -26,13 +26,21 @@ class Alert(BaseModel):
     level: float | None = Field(
         description="What the value was compared with. Null in a rule for a flaw."
     )
-    since: datetime = Field(description="When the state changed")
+    since: datetime.datetime = Field(description="When the state changed")
     flaw: Flaw | None = Field(None, description="Only in a rule for a flaw: the one found")
-    flaw_date: date | None = Field(None, description="Only in a rule for a flaw: its day")
+    flaw_date: datetime.date | None = Field(None, description="Only in a rule for a flaw: its day")
+    date: datetime.date | None = Field(
+        None, description="Only in a rule on `surprise` or `price_change`: the day of the value"
+    )
 
     @property
     def raised(self) -> bool:
         return self.state == "raised"
+
+    @property
+    def unknown(self) -> bool:
+        """Whether it was raised, and is clear only because its figure has gone missing."""
+        return self.value is None and self.level is not None
 
     @property
     def payload(self) -> bytes:
@@ -40,5 +48,5 @@ class Alert(BaseModel):
         return json.dumps(self.model_dump(mode="json", by_alias=True, exclude_unset=True)).encode()
 
     @field_serializer("since")
-    def _with_offset(self, since: datetime) -> str:
+    def _with_offset(self, since: datetime.datetime) -> str:
         return since.isoformat()

@@ -1,7 +1,7 @@
 """Applies the alert rules to a symbol, and says which of its alerts change."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
 from streamfit.engine.alerts.alert import Alert
@@ -48,6 +48,9 @@ class Judge:
         self.rules = rules
         self.timed_rules = [rule for rule in rules if rule.timeout]
         self._days_of = days_of
+        self._not_before: dict[tuple[str, str], tuple[float, float]] = {}
+        """By rule and symbol: the last edit, and the first time at which it can be stale. This
+        saves counting a closed market's trading time each second."""
 
     def after_fit(
         self, symbol: str, before: Mapping[str, Alert], series: Series, news: Activity, now: float
@@ -63,7 +66,8 @@ class Judge:
                 flawed = _with_flaw(rule, series, results)
                 alert = _on_flaw(rule, symbol, held, flawed, now)
             elif rule.timeout is None:
-                alert = _on_level(rule, symbol, held, rule.value(results), now)
+                day = results[-1].date if rule.daily and results else None
+                alert = _on_level(rule, symbol, held, rule.value(results), now, day)
             elif held is not None:
                 # Only `after_wait` raises these: here, the symbol's next tick may be in a backlog.
                 waited = self._waited(rule, symbol, news, now)
@@ -72,7 +76,7 @@ class Judge:
             if alert is None:
                 continue
             alerts[rule.name] = alert
-            if alert is not held and (alert.raised or (held and held.raised)):
+            if alert is not held and (alert.raised or _in_doubt(held)):
                 result, redefined = flawed or rule.watched(results), not _same_rule(rule, held)
                 transitions.append(
                     Transition(symbol, rule.name, now, rule, alert, result, redefined=redefined)
@@ -83,10 +87,17 @@ class Judge:
         self, rule: Rule, symbol: str, held: Alert | None, news: Activity, now: float
     ) -> Alert | None:
         """The raised alert, if the symbol has been silent or stale for longer than the rule's."""
-        if (held and held.raised) or not rule.covers(symbol):
+        if held and held.raised:
+            return None
+        last, until = self._not_before.get((rule.name, symbol), (None, now))
+        if (last == news.edited and now < until) or not rule.covers(symbol):
             return None
         waited = self._waited(rule, symbol, news, now)
-        return _on_level(rule, symbol, held, waited, now) if rule.beyond(waited) else None
+        if rule.beyond(waited):
+            return _on_level(rule, symbol, held, waited, now)
+        if rule.stale_for is not None:  # trading time never runs faster than the clock
+            self._not_before[rule.name, symbol] = news.edited, now + rule.stale_for - waited
+        return None
 
     def _waited(self, rule: Rule, symbol: str, news: Activity, now: float) -> float:
         """Silence is counted by the clock, and staleness in the market's trading time."""
@@ -105,16 +116,41 @@ def withdrawn(
 
 
 def _on_level(
-    rule: Rule, symbol: str, held: Alert | None, value: float | None, now: float
+    rule: Rule,
+    symbol: str,
+    held: Alert | None,
+    value: float | None,
+    now: float,
+    day: date | None = None,
 ) -> Alert | None:
-    """The alert after seeing `value`. It is `held` itself unless the state or the rule changed."""
+    """The alert after seeing `value`. It is `held` itself unless there is something to tell.
+
+    `day` is given for a figure of one day alone. Each new day beyond the level raises it anew.
+    """
     same_rule = _same_rule(rule, held)
-    was_raised = same_rule and held is not None and held.raised
-    level = rule.clear if was_raised and rule.clear is not None else rule.level
+    found = {"value": value, "level": rule.level} | ({"date": day} if day else {})
+    beyond = value is not None and rule.beyond(value)
+    if held is None or not (same_rule and _in_doubt(held)):
+        if same_rule and not beyond:
+            return held
+        return _alert(rule, symbol, beyond, now, **({} if value is None else found))
+    if beyond and (held.unknown or (day and _another_day(held, day))):
+        return _alert(rule, symbol, True, now, **found)
+    level = rule.level if rule.clear is None else rule.clear
     raised = value is not None and rule.beyond(value, level)
-    if same_rule and raised == was_raised:
+    if raised == held.raised and (value is None) == held.unknown:
         return held
-    return _alert(rule, symbol, raised, now, value=value, level=level)
+    return _alert(rule, symbol, raised, now, **found | {"level": level})
+
+
+def _in_doubt(held: Alert | None) -> bool:
+    """Whether people have been told of a raising, and not yet that all is well."""
+    return held is not None and (held.raised or held.unknown)
+
+
+def _another_day(held: Alert, day: date) -> bool:
+    """An alert that an older release stored has no date, so the time of its raising must do."""
+    return day > held.since.date() if held.date is None else day != held.date
 
 
 def _on_flaw(

@@ -1,18 +1,18 @@
 """An alert rule, as the settings give it: what it watches, and the level that raises it."""
 
-from collections.abc import Callable, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from streamfit.engine.result import Flaw, Result
-from streamfit.engine.spec import Spec, WindowSize
-from streamfit.setting_types import Seconds, Section
+from streamfit.engine.spec import WindowSize
+from streamfit.setting_types import Patterns, Seconds, Section, matches
 
+_OfOneDay = Literal["surprise", "price_change"]
 _SameInEveryWindow = Literal[
-    "forecast_1", "forecast_5", "forecast_21", "forecast_low", "forecast_high", "surprise"
+    "forecast_1", "forecast_5", "forecast_21", "forecast_low", "forecast_high", "price", _OfOneDay
 ]
 
 Figure = Literal[
@@ -32,15 +32,12 @@ Figure = Literal[
     _SameInEveryWindow,
 ]
 
-_MEANT_AS_PERCENT = 5
-"""From here on, a level for a volatility is more likely a percentage than 500% or more."""
-
 
 class Rule(Section):
     """A level on a field or on the ratio of two windows' fields, a time with no news, or a flaw."""
 
     name: Annotated[str, Field(min_length=1, max_length=64)]
-    symbols: str = "*"
+    symbols: Patterns = "*"
     field: Figure = "vol"
     window: WindowSize | None = None
     long_window: WindowSize | None = None
@@ -93,13 +90,22 @@ class Rule(Section):
         return next((each for each in levels if each is not None), None)
 
     @cached_property
-    def on_volatility(self) -> bool:
-        """Whether its level is an annual volatility."""
-        annual = self.field.startswith(("vol", "forecast")) and self.field != "vol_rank"
-        return annual and self.long_window is None and (self.above, self.below) != (None, None)
+    def on_fraction(self) -> bool:
+        """Whether its level is a volatility or a price's change: on the log scale, a fraction."""
+        named = self.field.startswith(("vol", "forecast", "price_")) and self.field != "vol_rank"
+        return named and self.long_window is None and (self.above, self.below) != (None, None)
+
+    @cached_property
+    def daily(self) -> bool:
+        """Whether its figure describes one day alone, so that each day beyond the level is news."""
+        return self.field in get_args(_OfOneDay) and (self.above, self.below) != (None, None)
+
+    @property
+    def patterns(self) -> tuple[str, ...]:
+        return (self.symbols,) if isinstance(self.symbols, str) else self.symbols
 
     def covers(self, symbol: str) -> bool:
-        return self.symbols == "*" or fnmatchcase(symbol, self.symbols)
+        return self.symbols == "*" or matches(self.symbols, symbol)
 
     def watched(self, results: Sequence[Result]) -> Result | None:
         """The result of the rule's window or, if it names none, of the longest."""
@@ -131,25 +137,14 @@ class Rule(Section):
         watched = self.field + window
         if self.long_window is not None:
             watched += f" / {self.field}({self.long_window})"
-        return f"{watched} {'below' if self.below is not None else 'above'} {self.level:g}"
+        side = "above" if self.below is None else "below"
+        digits = 12 if self.field == "price" else 6
+        return f"{watched} {side} {self.level:.{digits}g}"
 
     def beyond(self, value: float, level: float | None = None) -> bool:
         """Whether the value is on the raising side of a level, by default of the rule's own."""
         level = self.level if level is None else level
         return level is not None and (value < level if self.below is not None else value > level)
-
-
-def level_warnings(rules: Sequence[Rule], spec_of: Callable[[str], Spec]) -> list[str]:
-    """A warning for each level that seems to be written as a percentage."""
-    return [
-        f"alert rule {rule.name!r}: {rule.condition} means {rule.level:,.0%}; "
-        f"for {rule.level:g}%, write {rule.level / 100:g}"
-        for rule in rules
-        if rule.on_volatility
-        and rule.level is not None
-        and rule.level >= _MEANT_AS_PERCENT
-        and spec_of(rule.symbols).scale == "log"
-    ]
 
 
 def _of_window(results: Sequence[Result], window: int) -> Result | None:

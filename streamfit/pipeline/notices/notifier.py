@@ -1,87 +1,108 @@
-"""Sends the queues' notices, to each receiver on its own and away from the event loop."""
+"""The notifier: runs a courier for each receiver, the watch on troubles, and the heartbeat."""
 
 import asyncio
-from collections.abc import Mapping
-from concurrent.futures import Future
+from collections.abc import Callable, Coroutine, Hashable, Mapping
 from contextlib import suppress
-from threading import Thread
+from functools import partial
+from math import inf
 from time import monotonic
-from typing import NamedTuple, Self
+from typing import Self
 
 from prometheus_client import Counter, Gauge
 
-from streamfit.engine.alerts.rule import level_warnings
+from streamfit.engine.alerts.mistakes import level_warnings
+from streamfit.pipeline.health import Health
 from streamfit.pipeline.metrics import Metrics
+from streamfit.pipeline.notices.courier import Courier, Post
+from streamfit.pipeline.notices.heartbeat import beat, heartbeat_url
+from streamfit.pipeline.notices.lasting import Key, LastingTroubles, TroubleNotice
 from streamfit.pipeline.notices.queue import NoticeQueue
 from streamfit.pipeline.notices.receivers import Receiver, receivers
-from streamfit.pipeline.notices.wording import Letter, Notice, digest, single
-from streamfit.runtime.backoff import Backoff
-from streamfit.runtime.logs import Throttle, log
+from streamfit.pipeline.notices.trouble_wording import signature
+from streamfit.runtime.logs import log
 from streamfit.settings import Settings
 
-_GATHER = 0.5
-"""Seconds for which a notice waits for others, since a storm spans several commits."""
-
-_MOST_SINGLY = 5
-_BURST, _THEN_EVERY = 10, 30.0
-"""A receiver gets this many messages at once, and then one in this many seconds."""
-
-_RETRY_FIRST, _RETRY_CAP = 1.0, 60.0
-_GIVE_UP = 60.0
-"""Seconds for one attempt. Apprise's own limits do not cover a reply that trickles."""
-
-
-class _Owed(NamedTuple):
-    notice: Notice
-    queue: NoticeQueue
-    number: int
+_LOOK_EVERY = 0.25
+"""The fewest seconds between two readings of the troubles, of which there may be thousands."""
 
 
 class Notifier:
-    """A process's sender of notices. It works inside `async with`, whose end waits for nobody."""
+    """A process's sender of notices. It works inside `async with`, whose end waits for nobody.
 
-    def __init__(self, settings: Settings, metrics: Metrics) -> None:
+    It needs neither the broker nor the disk, so it can tell of their troubles.
+    """
+
+    def __init__(self, settings: Settings, metrics: Metrics, health: Health | None = None) -> None:
+        self._health = health = health or Health()
+        self._tells_troubles = True
+        self._begun: set[Key] = set()
+        """The troubles whose start this process has told, and whose end it therefore owes."""
         self._queues: list[NoticeQueue] = []
-        self._receivers: dict[str, Receiver] = {}
-        self._senders: dict[str, tuple[asyncio.Task[None], asyncio.Event]] = {}
+        self._couriers: dict[str, Courier] = {}
+        self._lasting = LastingTroubles(settings.health.notify_after)
+        self._health_changed = asyncio.Event()
+        self._tasks: dict[Hashable, asyncio.Task[None]] = {}
         self._entered = False
-        registry = metrics.registry
-        self._sent = Counter(
-            "streamfit_notices_sent", "Notices that a receiver has taken", registry=registry
-        )
-        self._failures = Counter(
-            "streamfit_notice_failures", "Failed attempts to send notices", registry=registry
+        counter = partial(Counter, registry=metrics.registry)
+        self._post = Post(
+            signature(settings),
+            health,
+            self._open_queues,
+            counter("streamfit_notices_sent", "Notices that a receiver has taken"),
+            counter("streamfit_notice_failures", "Failed attempts to send notices"),
         )
         Gauge(
-            "streamfit_notices_waiting", "Notices that receivers are owed", registry=registry
-        ).set_function(lambda: sum(len(self._owed(key)[0]) for key in self._receivers))
+            "streamfit_notices_waiting",
+            "Notices that receivers are owed",
+            registry=metrics.registry,
+        ).set_function(lambda: sum(each.waiting for each in self._couriers.values()))
         self.reload(settings)
 
+    @property
+    def has_health_receivers(self) -> bool:
+        return any(each.receiver.wants_health for each in self._couriers.values())
+
+    @property
+    def tells_troubles(self) -> bool:
+        """False while another node tells them. Once True again, those that have lasted are told."""
+        return self._tells_troubles
+
+    @tells_troubles.setter
+    def tells_troubles(self, tells: bool) -> None:
+        if tells != self._tells_troubles:
+            self._tells_troubles = tells
+            self._tell(self._lasting.told)
+
     async def __aenter__(self) -> Self:
+        self._health.listeners.append(self._health_changed.set)
         self._entered = True
-        self._match_senders()
+        self._match_tasks()
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        self._health.listeners.remove(self._health_changed.set)
         self._entered = False
-        tasks = [task for task, _ in self._senders.values()]
-        self._match_senders()
-        if tasks:
-            await asyncio.wait(tasks)
+        tasks = list(self._tasks.values())
+        self._match_tasks()
+        await asyncio.wait(tasks)
 
     def reload(self, settings: Settings) -> None:
-        """Take these settings' receivers, or raise a `StreamfitError` and change nothing."""
-        self._receivers = {each.key: each for each in receivers(settings)}
+        """Take up `notify` and `health`, or raise a `StreamfitError` and change nothing."""
+        found, url = receivers(settings), heartbeat_url(settings)
+        self._heartbeat = (url, settings.health.heartbeat_every) if url else None
+        self._lasting.notify_after = settings.health.notify_after
+        self._health_changed.set()
+        self._match_couriers(found)
         for queue in self._queues:
-            queue.serve(list(self._receivers))
-        self._match_senders()
+            queue.serve(list(self._couriers))
+        self._match_tasks()
         for warning in level_warnings(settings.alerts, settings.spec):
             log.warning("unlikely level", reason=warning)
 
     def open_queue(self, stored: Mapping[str, str]) -> NoticeQueue:
         """Begin to send from a queue, given the records that its last commit stored."""
         queue = NoticeQueue(stored, self._wake)
-        queue.serve(list(self._receivers))
+        queue.serve(list(self._couriers))
         self._queues = [*self._open_queues(), queue]
         self._wake()
         return queue
@@ -90,87 +111,66 @@ class Notifier:
         return [queue for queue in self._queues if not queue.closed]
 
     def _wake(self) -> None:
-        for _, woken in self._senders.values():
-            woken.set()
+        for courier in self._couriers.values():
+            courier.woken.set()
 
-    def _match_senders(self) -> None:
-        wanted = self._receivers.keys() if self._entered else set()
-        for key in self._senders.keys() - wanted:
-            self._senders.pop(key)[0].cancel()
-        for key in wanted - self._senders.keys():
-            woken = asyncio.Event()
-            task = asyncio.create_task(self._serve(key, woken))
-            task.add_done_callback(_log_fault)
-            self._senders[key] = task, woken
+    def _match_couriers(self, found: list[Receiver]) -> None:
+        before, self._couriers = self._couriers, {}
+        for name in {each.receiver.name for each in before.values()} - {r.name for r in found}:
+            self._health.clear("receiver", name)
+        for receiver in found:
+            courier = before.get(receiver.key) or Courier(receiver, self._post)
+            was_told = receiver.key in before and courier.receiver.wants_health
+            self._couriers[receiver.key], courier.receiver = courier, receiver
+            courier.report()
+            if not receiver.wants_health:
+                courier.troubles.clear()
+            elif not was_told:
+                courier.tell([n for n in self._lasting.told if n.trouble.key in self._begun])
 
-    def _owed(self, key: str) -> tuple[list[_Owed], int, list[tuple[NoticeQueue, int]]]:
-        """The notices that a receiver has yet to get, how many it lost, and each queue's end."""
-        rules, owed, dropped, ends = self._receivers[key].rules, [], 0, []
-        for queue in self._open_queues():
-            lost, start, notices = queue.owed(key)
-            dropped += lost
-            ends.append((queue, start + len(notices)))
-            owed += [
-                _Owed(notice, queue, number)
-                for number, notice in enumerate(notices, start)
-                if rules is None or notice.rule in rules
-            ]
-        return owed, dropped, ends
+    def _match_tasks(self) -> None:
+        """Start the tasks that the settings call for, and cancel the others."""
+        wanted: dict[Hashable, Callable[[], Coroutine[None, None, None]]] = {}
+        if self._entered:
+            wanted = {each: each.run for each in self._couriers.values()}
+            wanted["watch"] = self._watch
+            if self._heartbeat:
+                wanted[self._heartbeat] = partial(beat, *self._heartbeat, self._is_well)
+        for key in self._tasks.keys() - wanted.keys():
+            self._tasks.pop(key).cancel()
+        for key in wanted.keys() - self._tasks.keys():
+            self._tasks[key] = task = asyncio.create_task(wanted[key]())
+            task.add_done_callback(self._own_up)
 
-    async def _serve(self, key: str, woken: asyncio.Event) -> None:
-        backoff, failure_log, failing = Backoff(_RETRY_FIRST, _RETRY_CAP), Throttle(1), False
-        rested_at = 0.0  # from when the receiver may get a whole burst again
+    def _is_well(self) -> bool:
+        troubles = [*self._health.troubles, *self._lasting.flapping]
+        return not any(each.stops_heartbeat for each in troubles)
+
+    async def _watch(self) -> None:
+        """Hand the couriers a notice for each trouble that has lasted, and for its end."""
+        lasting = self._lasting
         while True:
-            woken.clear()
-            owed, dropped, places = self._owed(key)
-            if not owed and not dropped:
-                for queue, place in places:
-                    queue.advance(key, place)
-                await woken.wait()
-                await asyncio.sleep(_GATHER)
-                continue
-            allowed = _BURST - max(rested_at - monotonic(), 0) / _THEN_EVERY
-            if allowed < 1:
-                await asyncio.sleep((1 - allowed) * _THEN_EVERY)
-                continue
-            if dropped or len(owed) > min(_MOST_SINGLY, allowed):
-                letter = digest([each.notice for each in owed], dropped)
-            else:
-                owed, places = owed[:1], [(owed[0].queue, owed[0].number + 1)]
-                letter = single(owed[0].notice)
-            receiver = self._receivers[key]
-            if reason := await _attempt(receiver, letter):
-                failing = True
-                self._failures.inc()
-                failure_log.warning("notice not sent", receiver=receiver.name, reason=reason)
-                await asyncio.sleep(backoff.delay())
-                continue
-            if failing:
-                log.info("notices are being sent again", receiver=receiver.name)
-            failing, rested_at = False, max(rested_at, monotonic()) + _THEN_EVERY
-            backoff.reset()
-            self._sent.inc(len(owed))
-            for queue, place in places:
-                queue.advance(key, place)
+            self._health_changed.clear()
+            self._tell(lasting.update(self._health.troubles, monotonic()))
+            await asyncio.sleep(min(_LOOK_EVERY, lasting.notify_after / 20))
+            wait = None if lasting.due_at == inf else lasting.due_at - monotonic()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(wait):
+                    await self._health_changed.wait()
 
+    def _tell(self, notices: list[TroubleNotice]) -> None:
+        news = []
+        for notice in notices:
+            key, starts = notice.trouble.key, notice.lasted is None
+            if (self._tells_troubles and key not in self._begun) if starts else key in self._begun:
+                self._begun ^= {key}
+                news.append(notice)
+        for courier in self._couriers.values() if news else ():
+            courier.tell(news)
 
-def _log_fault(sender: asyncio.Task[None]) -> None:
-    if not sender.cancelled():
-        log.error("notices have stopped", exc_info=sender.exception())
-
-
-async def _attempt(receiver: Receiver, letter: Letter) -> str | None:
-    """The reason for a failure. A pool's thread would hold up the exit, so this has its own."""
-    done: Future[str | None] = Future()
-
-    def send() -> None:
-        if done.set_running_or_notify_cancel():
-            try:
-                done.set_result(receiver.send(letter))
-            except Exception as error:
-                done.set_result(f"Apprise raised {type(error).__name__}")
-
-    Thread(target=send, name="streamfit-notice", daemon=True).start()
-    with suppress(TimeoutError):
-        return await asyncio.wait_for(asyncio.wrap_future(done), _GIVE_UP)
-    return f"it did not answer in {_GIVE_UP:g} seconds"
+    def _own_up(self, task: asyncio.Task[None]) -> None:
+        """These tasks end only by a bug, which must not leave the daemon looking well."""
+        if not task.cancelled():
+            log.error("notices have stopped", exc_info=task.exception())
+            cure = "restart it, and report the traceback in its log"
+            self._health.report("receiver", "a fault in the daemon has stopped notices", cure)

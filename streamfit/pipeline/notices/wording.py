@@ -1,8 +1,7 @@
 """An alert's raising or clearing in words, alone or with many others in a digest."""
 
-import re
+from collections import Counter
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from typing import NamedTuple
 
 from streamfit.engine.alerts.alert import Alert
@@ -11,6 +10,7 @@ from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.cures import explain
 from streamfit.engine.result import Result
 from streamfit.phrases import counted
+from streamfit.pipeline.notices.letter import ROOM, Letter, listed, plain_name, span, utc
 
 _NAMES = {
     "nu": "drift ν",
@@ -34,13 +34,13 @@ _NAMES_WITH_NO_WINDOW = {
     "forecast_low": "lower bound of the 21-day volatility forecast",
     "forecast_high": "upper bound of the 21-day volatility forecast",
     "surprise": "surprise (the day's move over its forecast)",
+    "price": "price",
+    "price_change": "day's move",
 }
 
-_MARKUP = re.compile(r"[^\w .,:/=^$&!+()'-]|(?<![^\W_])_|_(?![^\W_])|:(?=//)")
-"""What a chat or a mail could take for a mention, a link, a tag or emphasis."""
-
-_DIGEST_LENGTH = 1500
-"""Characters for the lists of symbols. Discord takes 2,000 in all."""
+_UNKNOWN = "unknown"
+_PRICE_DIGITS = 7
+_FOOTER = "`streamfit status` lists every raised alert."
 
 
 class Notice(NamedTuple):
@@ -57,18 +57,15 @@ class Notice(NamedTuple):
     """What stands beside the symbol in a digest, if anything."""
     text: str
 
-
-class Letter(NamedTuple):
-    """One message to a receiver."""
-
-    title: str
-    body: str
-    raised: bool
+    @property
+    def state(self) -> str:
+        """Either "raised", "cleared", or "unknown" if a raised alert's figure went missing."""
+        return "raised" if self.raised else _UNKNOWN if self.figure == _UNKNOWN else "cleared"
 
 
 def notice(transition: Transition) -> Notice:
     symbol, name, at, rule, alert, result, forgotten, redefined = transition
-    shown = _MARKUP.sub(lambda mark: "%" + mark[0].encode().hex("%").upper(), symbol)
+    shown = plain_name(symbol)
     if result is not None and result.flaw and shown != symbol:
         # A command with the altered name would create another symbol.
         result = result.model_copy(update={"symbol": None})
@@ -84,42 +81,52 @@ def notice(transition: Transition) -> Notice:
         text = _of_timeout(rule, alert)
     else:
         figure, text = _of_level(rule, alert, result, redefined)
+    if rule and result and result.__dict__.get("price") is not None:
+        text += _of_price(rule, result)
     return Notice(shown, name, bool(alert and alert.raised), at, figure, f"{shown}: {text}")
 
 
 def single(one: Notice) -> Letter:
-    title = f"{one.symbol}: {one.rule} {_state(one.raised)}"
-    return Letter(
-        title, f"{one.text}\n{_state(one.raised).title()} at {_time(one.at)}.", one.raised
-    )
+    when = "Unknown since" if one.state == _UNKNOWN else f"{one.state.title()} at"
+    body = f"{one.text}\n{when} {utc(one.at)}."
+    return Letter(f"{one.symbol}: {one.rule} {one.state}", body, one.state != "cleared")
 
 
-def digest(notices: Sequence[Notice], dropped: int = 0) -> Letter:
-    """Each alert by its newest state. `dropped` older notices were lost to a full queue."""
-    groups: dict[tuple[str, bool], list[str]] = {}
+def digest(notices: Sequence[Notice], dropped: int = 0, room: int = ROOM) -> Letter:
+    """Each alert by its newest state, with as many symbols as suit `room` characters.
+
+    `dropped` older notices were lost to a full queue.
+    """
+    groups: dict[tuple[str, str], list[str]] = {}
     for one in {(each.symbol, each.rule): each for each in notices}.values():
-        entry = f"{one.symbol} ({one.figure})" if one.figure else one.symbol
-        groups.setdefault((one.rule, one.raised), []).append(entry)
-    raised = sum(one.raised for one in notices)
-    lines = [
-        f"{rule} is {'raised' if up else 'clear again'} for {counted(len(entries), 'symbol')}: "
-        f"{_listed(entries, _DIGEST_LENGTH // len(groups))}."
-        for (rule, up), entries in sorted(groups.items(), key=lambda group: not group[0][1])
-    ]
+        entry = one.symbol if one.figure in ("", _UNKNOWN) else f"{one.symbol} ({one.figure})"
+        state = "clear again" if one.state == "cleared" else one.state
+        groups.setdefault((one.rule, state), []).append(entry)
+    lists = {
+        f"{rule} is {state} for {counted(len(entries), 'symbol')}: ": entries
+        for (rule, state), entries in sorted(groups.items(), key=lambda group: _order(group[0][1]))
+    }
+    title, ending = digest_title(notices), []
     if notices:
-        first, last = _time(min(one.at for one in notices)), _time(max(one.at for one in notices))
-        lines.append(f"At {first}." if first == last else f"From {first} to {last}.")
+        first, last = utc(min(one.at for one in notices)), utc(max(one.at for one in notices))
+        ending.append(f"At {first}." if first == last else f"From {first} to {last}.")
     if dropped:
-        lines.append(f"The queue overflowed: up to {counted(dropped, 'older notice')} dropped.")
-    lines.append("`streamfit status` lists every raised alert.")
-    title = f"{counted(raised, 'alert')} raised, {len(notices) - raised:,} cleared"
-    return Letter(title, "\n".join(lines), bool(raised or dropped))
+        ending.append(f"The queue overflowed: up to {counted(dropped, 'older notice')} dropped.")
+    ending.append(_FOOTER)
+    room -= len("\n\n".join([title, *ending])) + sum(len(f"{s} and 10,000 more.\n") for s in lists)
+    lines = [f"{start}{listed(entries, room // len(lists))}." for start, entries in lists.items()]
+    bad_news = bool(dropped) or any(one.state != "cleared" for one in notices)
+    return Letter(title, "\n".join(lines + ending), bad_news)
 
 
-def trial(rules: Sequence[str]) -> Letter:
-    """For a receiver that is told of these rules."""
-    told = f"Alerts will come here for: {', '.join(rules)}." if rules else "No alert rule is set."
-    return Letter("streamfit: test notice", f"This receiver works. {told}", False)
+def digest_title(notices: Sequence[Notice]) -> str:
+    states = Counter(one.state for one in notices)
+    unknown = f", {states[_UNKNOWN]:,} unknown" if states[_UNKNOWN] else ""
+    return f"{counted(states['raised'], 'alert')} raised, {states['cleared']:,} cleared{unknown}"
+
+
+def _order(state: str) -> int:
+    return ["raised", _UNKNOWN, "clear again"].index(state)
 
 
 def _has_figure(rule: Rule, alert: Alert) -> bool:
@@ -131,10 +138,11 @@ def _of_level(rule: Rule, alert: Alert, result: Result | None, redefined: bool) 
     if rule.long_window is not None:
         name = f"ratio of the {name} to the {rule.long_window}-day one"
     if alert.value is None or alert.level is None or result is None:
-        return "", f"the {name} can no longer be worked out, for want of bars or prices."
+        return _UNKNOWN, f"the {name} is unknown for now: bars or prices are missing."
     ranked = rule.field == "vol_rank" and rule.long_window is None
-    percent = ranked or (rule.on_volatility and result.scale == "log")
-    figure, level = _apart(alert.value, alert.level, percent)
+    percent = ranked or (rule.on_fraction and result.scale == "log")
+    digits = _PRICE_DIGITS if rule.field == "price" else 3
+    figure, level = _apart(alert.value, alert.level, percent, digits)
     side, other = ("above", "below") if rule.below is None else ("below", "above")
     text = f"the {name} is {figure} on {result.date}, "
     if not alert.raised:
@@ -143,7 +151,7 @@ def _of_level(rule: Rule, alert: Alert, result: Result | None, redefined: bool) 
         return figure, f"{text}no longer {side} {level}."
     text += f"{side} {level}."
     if rule.clear is not None:
-        text += f" The alert clears at {_number(rule.clear, percent, 6)} or {other}."
+        text += f" The alert clears at {_number(rule.clear, percent, digits + 3)} or {other}."
     if result.flaw:
         text += f" Check the data first: {explain(result)}."
     return figure, text
@@ -153,10 +161,23 @@ def _of_timeout(rule: Rule, alert: Alert) -> str:
     silent = rule.silent_for is not None
     if not alert.raised:
         return "ticks are arriving again." if silent else "its bars are changing again."
-    span = _span(alert.value or 0)
+    waited = span(alert.value or 0)
     if silent:
-        return f"no tick has come for {span}. Check its feed."
-    return f"no tick has changed a bar for at least {span}. Its feed may be down or frozen."
+        return f"no tick has come for {waited}. Check its feed."
+    return f"its newest bar has not changed for at least {waited}. Its feed may be down or frozen."
+
+
+def _of_price(rule: Rule, result: Result) -> str:
+    """A line with the price and the day's move."""
+    price, change = _number(result["price"], False, _PRICE_DIGITS), result["price_change"]
+    move = ""
+    if change == 0:
+        move = ", unchanged on the day"
+    elif change is not None:
+        percent = result.scale == "log"
+        size = _number(abs(change), percent, 3 if percent else _PRICE_DIGITS - 1)
+        move = f", {'up' if change > 0 else 'down'} {size} on the day"
+    return f"\n{'Last price' if rule.timeout else 'Price'} on {result.date}: {price}{move}."
 
 
 def _mended(rule: Rule) -> str:
@@ -164,37 +185,13 @@ def _mended(rule: Rule) -> str:
     return f"the {flaw} was mended, or has left the window."
 
 
-def _apart(value: float, level: float, percent: bool) -> tuple[str, str]:
+def _apart(value: float, level: float, percent: bool, fewest: int) -> tuple[str, str]:
     """With enough digits that a figure just past its level does not read the same."""
-    shown = _number(level, percent, 6)
-    figures = (_number(value, percent, digits) for digits in range(3, 10))
+    shown = _number(level, percent, fewest + 3)
+    figures = (_number(value, percent, digits) for digits in range(fewest, 11))
     return next((each for each in figures if each != shown), shown), shown
 
 
 def _number(value: float, percent: bool, digits: int) -> str:
     rounded = float(f"{value * 100 if percent else value:.{digits}g}")
     return f"{rounded:,.10g}{'%' if percent else ''}"
-
-
-def _span(seconds: float) -> str:
-    for unit, length in (("day", 86400), ("hour", 3600), ("minute", 60)):
-        if seconds >= 2 * length:
-            return counted(round(seconds / length), unit)
-    return counted(max(round(seconds), 1), "second")
-
-
-def _listed(entries: Sequence[str], room: int) -> str:
-    shown = 0
-    while shown < len(entries) and (not shown or len(entries[shown]) <= room):
-        room -= len(entries[shown]) + 2
-        shown += 1
-    rest = len(entries) - shown
-    return ", ".join(entries[:shown]) + (f" and {rest:,} more" if rest else "")
-
-
-def _state(raised: bool) -> str:
-    return "raised" if raised else "cleared"
-
-
-def _time(at: float) -> str:
-    return f"{datetime.fromtimestamp(at, UTC):%Y-%m-%d %H:%M:%S} UTC"

@@ -5,9 +5,13 @@ from itertools import takewhile
 
 import pytest
 
-from streamfit.engine.alerts.rule import level_warnings
+from streamfit.engine.alerts.alert import Alert
+from streamfit.engine.alerts.mistakes import level_warnings
+from streamfit.engine.alerts.rule import Rule
+from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.errors import StreamfitError
+from streamfit.pipeline.notices.wording import digest, single
 from streamfit.settings import load
 from tests.support.bars import day, real
 
@@ -254,3 +258,74 @@ def test_a_level_that_looks_like_a_percentage(keys, warned):
 def test_a_rule_that_cannot_work_is_refused(keys, message):
     with pytest.raises(StreamfitError, match=message):
         load(flags={"alerts": rule(**{"window": 20} | keys)}, environ={})
+
+
+def test_a_list_of_patterns(pipeline):
+    assert states(pipeline(windows=[1], alerts=rule(above=0.1, symbols=["B*", "A"])), [0.5])
+    assert not Rule(name="r", symbols=["B*", "A"], flaw="any").covers("AA")
+
+
+@pytest.mark.parametrize("symbols", ["B*", ["B*"]])
+def test_a_rule_with_one_pattern_is_written_as_it_was_released(symbols):
+    """Summaries and a cluster's nodes compare digests of this text."""
+    assert Rule(name="r", symbols=symbols, window=20, above=0.8).model_dump_json() == (
+        '{"name":"r","symbols":"B*","field":"vol","window":20,"long_window":null,"above":0.8,'
+        '"below":null,"clear":null,"silent_for":null,"stale_for":null,"flaw":null}'
+    )
+
+
+def wild(bar, times):
+    return bar | {"high": bar["high"] * times, "close": bar["high"] * times}
+
+
+def test_a_surprise_is_raised_anew_for_each_day_but_not_for_each_tick(pipeline):
+    bars = real("AAPL")[:102]
+    run = pipeline(windows=[20], alerts=rule(field="surprise", window=None, above=4))
+    run.send("A", bars[:100], wild(bars[100], 1.4), wild(bars[100], 1.5))
+    run.restart()
+    run.send("A", wild(bars[100], 1.45), wild(bars[101], 9), wild(bars[101], 10))
+    assert [(each["state"], each["date"]) for each in run.on("alerts/A/r")] == [
+        ("raised", bar["date"]) for bar in bars[100:]
+    ]
+    assert [each.state for each in run.notices] == ["raised", "raised"]
+
+
+def test_a_released_surprise_is_not_told_again_until_the_next_day(pipeline):
+    bars = real("AAPL")[:102]
+    run = pipeline(windows=[20], alerts=rule(field="surprise", window=None, above=4))
+    run.now = datetime.fromisoformat(bars[100]["date"] + "T15:00Z").timestamp()
+    run.send("A", bars[:100], wild(bars[100], 1.4))
+    held = run.summaries["A"]
+    undated = Alert.model_validate(json.loads(held.alerts["r"].payload) | {"date": None})
+    run.store.put_summaries({"A": held._replace(alerts={"r": undated})})
+    run.restart()
+    for tick, said in [(wild(bars[100], 1.5), 1), (wild(bars[101], 9), 2)]:
+        run.send("A", tick)
+        assert len(run.notices) == said
+
+
+@pytest.mark.parametrize(("high", "then"), [(3, "raised"), (2.1, "raised"), (2.001, "cleared")])
+def test_a_missing_figure_is_unknown_until_it_is_back(pipeline, high, then):
+    run = pipeline(windows=[1], alerts=rule(above=1, clear=0.1, field="vol_garman_klass"))
+    whole = {"high": 3, "low": 2, "open": 2, "close": 2}
+    run.send("A", [whole | {"date": str(day(x))} for x in (0, 1)])
+    run.send("A", *({"date": str(day(1)), "high": each, "low": 2} for each in (3, 4)))
+    run.restart()
+    run.send("A", *[whole | {"date": str(day(1)), "high": high}] * 2)
+    assert [each.state for each in run.notices] == ["raised", "unknown", then]
+    letter = single(run.notices[1])
+    assert letter.title == "A: r unknown" and "is unknown" in letter.body
+    assert "clear" not in str(letter).lower()
+    assert digest(run.notices[:2]).body.startswith("r is unknown for 1 symbol: A.")
+
+
+def test_a_closed_markets_trading_time_is_not_counted_again_each_second(pipeline, monkeypatch):
+    fx = {"timezone": "America/New_York", "day_starts": "17:00", "calendar": "24/5"}
+    run = pipeline(**fx, alerts=[{"name": "r", "stale_for": "30m"}])
+    run.now = friday = datetime(2025, 4, 25, 20, 59, tzinfo=UTC).timestamp()
+    run.send("A", {"time": run.now, "price": 5})
+    counts, count = [], TradingDays.seconds_between
+    monkeypatch.setattr(TradingDays, "seconds_between", lambda *a: counts.append(a) or count(*a))
+    for run.now in range(int(friday) + 86400, int(friday) + 86400 + 600):
+        run.check_silence()
+    assert (len(counts), run.notices) == (1, [])

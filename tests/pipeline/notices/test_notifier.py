@@ -1,62 +1,15 @@
 """The sender, against receivers on loopback."""
 
 import asyncio
-import io
-import logging
 
 import pytest
 from structlog.testing import capture_logs
 
 from streamfit.errors import StreamfitError
-from streamfit.pipeline.metrics import Metrics
-from streamfit.pipeline.notices import Notifier, notifier
-from streamfit.pipeline.notices.wording import Notice
-from streamfit.settings import Settings
+from streamfit.pipeline.notices import courier
+from tests.pipeline.notices.sender import Sender, settings, soon
 from tests.support.receiver import SECRET, Receiver
-from tests.support.waiting import free_port, until
-
-RULES = [{"name": name, "silent_for": 1} for name in ("r", "other")]
-
-
-@pytest.fixture(autouse=True)
-def hurried(monkeypatch):
-    for name, seconds in {"_GATHER": 0.01, "_RETRY_FIRST": 0.02, "_RETRY_CAP": 0.05}.items():
-        monkeypatch.setattr(notifier, name, seconds)
-
-
-@pytest.fixture
-def libraries_log():
-    """What libraries would write to the daemon's log."""
-    handler = logging.StreamHandler(io.StringIO())
-    logging.root.addHandler(handler)
-    yield handler.stream.getvalue
-    logging.root.removeHandler(handler)
-
-
-def settings(*sections):
-    return Settings.model_validate({"alerts": RULES, "notify": sections})
-
-
-class Sender:
-    def __init__(self, *sections, stored=None):
-        self.metrics, self.stored = Metrics(), stored or {}
-        self.notifier = Notifier(settings(*sections), self.metrics)
-        self.queue = self.notifier.open_queue(self.stored)
-
-    def commit(self, *symbols, rule="r"):
-        new = [Notice(each, rule, True, 0.0, "", f"{each}: up.") for each in symbols]
-        self.stored |= self.queue.prepare(new)
-        self.queue.committed()
-
-    def metric(self, name):
-        return self.metrics.registry.get_sample_value(f"streamfit_{name}")
-
-    async def settled(self):
-        await soon(lambda: self.metric("notices_waiting") == 0)
-
-
-async def soon(condition):
-    await asyncio.to_thread(until, condition, seconds=30)
+from tests.support.waiting import free_port
 
 
 async def test_a_failing_receiver_delays_no_other_and_then_gets_all_in_order(
@@ -84,7 +37,7 @@ async def test_a_failing_receiver_delays_no_other_and_then_gets_all_in_order(
 
 
 async def test_a_hung_receiver_is_given_up_on_and_holds_up_no_exit(managed, monkeypatch):
-    monkeypatch.setattr(notifier, "_GIVE_UP", 0.2)
+    monkeypatch.setattr(courier, "_GIVE_UP", 0.2)
     hung = managed(Receiver)
     hung.hang()
     section = {"url": f"{hung.url}?rto=600"}
@@ -93,7 +46,7 @@ async def test_a_hung_receiver_is_given_up_on_and_holds_up_no_exit(managed, monk
         sender.commit("A")
         await soon(lambda: hung.attempts > 1)
     hung.recover()
-    monkeypatch.setattr(notifier, "_GIVE_UP", 60)
+    monkeypatch.setattr(courier, "_GIVE_UP", 60)
     again = Sender(section, stored=sender.stored)
     async with again.notifier:
         await again.settled()
@@ -128,10 +81,10 @@ async def test_a_storm_is_one_digest_that_owns_up_to_an_overflow(managed):
 
 
 async def test_a_slow_storm_is_held_to_the_receivers_rate(managed, monkeypatch):
-    monkeypatch.setattr(notifier, "_BURST", 2)
+    monkeypatch.setattr(courier, "_BURST", 2)
     clock = [0.0]
-    monkeypatch.setattr(notifier, "monotonic", lambda: clock[0])
-    monkeypatch.setattr(notifier, "_THEN_EVERY", 0.05)
+    monkeypatch.setattr(courier, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(courier, "_THEN_EVERY", 0.05)
     receiver = managed(Receiver)
     sender = Sender({"url": receiver.url})
     async with sender.notifier:
@@ -178,3 +131,16 @@ def test_a_wrong_url_fails_at_start_and_is_not_shown(url, libraries_log):
     with pytest.raises(StreamfitError, match="notify 1: Apprise cannot use") as caught:
         Sender({"url": url})
     assert SECRET not in f"{caught.value}{libraries_log()}"
+
+
+def test_a_url_file_that_goes_missing_or_empty_changes_nothing(tmp_path):
+    file = tmp_path / "url"
+    file.write_text("json://127.0.0.1:9/")
+    checked = settings({"url_file": file})
+    sender = Sender({"url_file": file})
+    for spoil, cause in [(lambda: file.write_text(""), "is empty"), (file.unlink, "cannot read")]:
+        spoil()
+        with pytest.raises(StreamfitError, match=f"notify 1: .*{cause}"):
+            sender.notifier.reload(checked)
+    sender.commit("A")
+    assert sender.metric("notices_waiting") == 1

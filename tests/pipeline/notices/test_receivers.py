@@ -10,8 +10,9 @@ from unittest.mock import MagicMock
 import pytest
 import requests
 
+from streamfit.pipeline.notices.letter import Letter
 from streamfit.pipeline.notices.receivers import receivers
-from streamfit.pipeline.notices.wording import single
+from streamfit.pipeline.notices.wording import Notice, digest, single
 from streamfit.settings import Settings
 from tests.support.bars import BASE
 
@@ -70,3 +71,22 @@ def test_mail(send, monkeypatch):
     assert mail["Subject"] == f"{SHOWN}: r raised"
     assert "<b>" not in mail.get_body().get_content()
     assert SHOWN in html.unescape(mail.get_body().get_content()).replace("\xa0", " ")
+
+
+@pytest.mark.parametrize("rules", [1, 8, 60])
+def test_a_digest_is_fitted_to_the_services_limit(posted, rules):
+    [receiver] = receivers(Settings.model_validate({"notify": {"url": "pagerduty://key@api"}}))
+    notices = [Notice(f"S{n}", f"r{n % rules}", True, 0.0, "83%", "") for n in range(5000)]
+    assert receiver.send(digest(notices, 0, receiver.room)) is None
+    summary = posted[0]["payload"]["summary"]
+    assert 700 < len(summary) <= 1024
+    assert summary.endswith("lists every raised alert." if rules < 60 else "...")
+
+
+@pytest.mark.parametrize(("query", "seconds"), [("", 15), ("?rto=2", 2)])
+def test_a_webhook_has_longer_than_apprises_4_seconds_to_answer(monkeypatch, query, seconds):
+    post = MagicMock(return_value=MagicMock(status_code=200))
+    monkeypatch.setattr(requests.Session, "send", post)
+    [receiver] = receivers(Settings.model_validate({"notify": {"url": f"json://127.0.0.1{query}"}}))
+    assert receiver.send(Letter("a", "b", True)) is None
+    assert post.call_args.kwargs["timeout"] == (4, seconds)

@@ -14,7 +14,7 @@ def texts(pipeline, rule, *messages, symbol="A", **settings):
     run = pipeline(windows=[5, 20], alerts=[{"name": "r"} | rule], **settings)
     for ticks in messages:
         run.send("A", [tick | {"symbol": symbol} for tick in ticks])
-    return run, [each.text for each in run.notices]
+    return run, [each.text.splitlines()[0] for each in run.notices]
 
 
 def test_a_volatility_is_a_percentage_and_a_flaw_is_owned_up_to(pipeline):
@@ -28,7 +28,8 @@ def test_a_volatility_is_a_percentage_and_a_flaw_is_owned_up_to(pipeline):
     assert f"`streamfit fix A {day} --delete`" in up
     assert down == f"A: the 20-day volatility is {calm:.1%} on {day}, no longer above 150%."
     letter = single(run.notices[1])
-    assert letter == ("A: r cleared", f"{down}\nCleared at 1970-01-01 00:00:00 UTC.", False)
+    assert (letter.title, letter.raised) == ("A: r cleared", False)
+    assert letter.body == f"{run.notices[1].text}\nCleared at 1970-01-01 00:00:00 UTC."
 
 
 @pytest.mark.parametrize(
@@ -70,7 +71,9 @@ def test_an_alert_that_a_changed_rule_clears_says_so(pipeline, new, text):
     run.processor.set_rules([Rule(name="r", **new)])
     run.republish()
     _, cleared = run.notices
-    assert not cleared.raised and re.fullmatch(rf"A: the rule was changed{text}\.", cleared.text)
+    assert not cleared.raised and re.fullmatch(
+        rf"A: the rule was changed{text}\.(\n.*)?", cleared.text
+    )
 
 
 def test_silence_and_a_forgotten_symbol(pipeline):
@@ -78,7 +81,7 @@ def test_silence_and_a_forgotten_symbol(pipeline):
     run.now = 4 * 86400 + 1
     run.check_silence()
     run.send("A", {"delete": "all"})
-    assert [(each.raised, each.text) for each in run.notices] == [
+    assert [(each.raised, each.text.splitlines()[0]) for each in run.notices] == [
         (True, "A: no tick has come for 4 days. Check its feed."),
         (False, "A: the symbol was forgotten."),
     ]

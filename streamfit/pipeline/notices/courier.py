@@ -1,0 +1,221 @@
+"""Sends one receiver its letters, at a rate that people can bear, and deals with its failures.
+
+- A service that is **away** is tried again and again.
+- A letter that is **refused** is tried shorter, and at last as a bare count. If that is refused
+  too, no letter would get through, so this one blocks nothing, and it is kept.
+- If only **some targets** take a letter, the others get a few more tries, and then miss it.
+- A letter that is **unanswered** may have been seen. After a few tries it is set aside.
+
+Any failure is a trouble until a letter gets through. With none to send, a test notice finds out.
+"""
+
+import asyncio
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from threading import Thread
+from time import monotonic
+from typing import NamedTuple
+
+from prometheus_client import Counter
+
+from streamfit.pipeline.health import Health
+from streamfit.pipeline.notices.lasting import TroubleNotice
+from streamfit.pipeline.notices.letter import Letter
+from streamfit.pipeline.notices.owed import OwedAlerts, OwedTroubles, Parcel
+from streamfit.pipeline.notices.queue import NoticeQueue
+from streamfit.pipeline.notices.receivers import Failure, Receiver
+from streamfit.pipeline.notices.trouble_wording import probe
+from streamfit.runtime.backoff import Backoff
+from streamfit.runtime.logs import Throttle, log
+
+_GATHER = 0.5
+"""Seconds for which a notice waits for others, since a storm spans several commits."""
+
+_MOST_SINGLY = 5
+_BURST, _THEN_EVERY = 10, 30.0
+"""A receiver gets this many letters at once, and then one in this many seconds."""
+
+_RETRY_FIRST, _RETRY_CAP = 1.0, 60.0
+_TRIES = 3
+"""For a letter that some target has taken, or may have."""
+
+_SHORTEST = 200
+"""The fewest characters that a refused letter is cut to."""
+
+_PROBE_FIRST, _PROBE_CAP = 60.0, 86400.0
+"""Seconds between test notices. They double while unanswered, since people may see each one."""
+
+_GIVE_UP = 60.0
+"""Seconds for one attempt. Apprise's own limits do not cover a reply that trickles."""
+
+_BARE = "This receiver refused the full notice. `streamfit status` has the details."
+
+_CURES = {
+    "away": "check the service, and this machine's way to it; notices are kept until then",
+    "refused": "correct its URL, try it with `streamfit notify`, and send the daemon SIGHUP",
+    "unanswered": "check the service; if it is only slow, add rto=45 to its URL's query",
+}
+
+
+class Post(NamedTuple):
+    """What all the couriers of a process share."""
+
+    sender: str
+    """The daemon's name in letters."""
+    health: Health
+    queues: Callable[[], list[NoticeQueue]]
+    sent: Counter
+    failures: Counter
+
+
+class Courier:
+    """One receiver's sender. Run it as a task, so that no receiver can delay another."""
+
+    def __init__(self, receiver: Receiver, post: Post) -> None:
+        self.receiver = receiver
+        """A reload may replace it with one of the same key."""
+        self.troubles = OwedTroubles(post.sender)
+        self.woken = asyncio.Event()
+        """Set it when there may be more to send."""
+        self._post = post
+        self._owed: list[OwedTroubles | OwedAlerts] = [
+            self.troubles,
+            OwedAlerts(receiver, post.queues),
+        ]
+        self._backoff, self._failure_log = Backoff(_RETRY_FIRST, _RETRY_CAP), Throttle(1)
+        self._failure: Failure | None = None
+        """The last letter's failure."""
+        self._served: set[str] = set()
+        """The targets that took the last letter."""
+        self._probe_after = _PROBE_FIRST
+        self._probe_at = 0.0
+        self._rested_at = 0.0
+        """From when the receiver may get a whole burst again."""
+
+    @property
+    def waiting(self) -> int:
+        """How many notices the receiver is owed."""
+        return sum(map(len, self._owed))
+
+    def tell(self, notices: Sequence[TroubleNotice]) -> None:
+        """Send these, if the receiver wants troubles. It is never told of its own failing."""
+        if self.receiver.wants_health:
+            own = "receiver", self.receiver.name
+            self.troubles.add(each for each in notices if each.trouble.key != own)
+            self.woken.set()
+
+    def report(self) -> None:
+        """Bring the receiver's entry in the list of troubles up to date."""
+        name, failure = self.receiver.name, self._failure
+        if failure is None:
+            self._post.health.clear("receiver", name)
+        else:
+            who = f"one of the targets of {name}" if self._served else name
+            cause = f"notices do not get through to {who}: {failure.reason}"
+            self._post.health.report("receiver", cause, _CURES[failure.kind], name)
+
+    async def run(self) -> None:
+        """Send until cancelled."""
+        while True:
+            self.woken.clear()
+            allowed = _BURST - max(self._rested_at - monotonic(), 0) / _THEN_EVERY
+            if allowed < 1:
+                await asyncio.sleep((1 - allowed) * _THEN_EVERY)
+                continue
+            for owed in self._owed:
+                if parcel := owed.parcel(min(_MOST_SINGLY, allowed)):
+                    if owed is self._owed[0]:
+                        self._owed.reverse()  # troubles and alerts take turns
+                    await self._deliver(parcel)
+                    break
+            else:
+                await self._rest()
+
+    async def _deliver(self, parcel: Parcel) -> None:
+        before, served, failure = self._failure, set[str](), None
+        # A receiver that is known to fail in these ways would only hold later notices up.
+        known = before is not None and (bool(self._served) or before.kind == "unanswered")
+        for number, letter in enumerate(self._ever_shorter(parcel)):
+            failure = await self._attempt(letter, served)
+            if not failure and number:
+                log.warning("notice shortened after a refusal", receiver=self.receiver.name)
+            if served or not (before and failure and before.kind == failure.kind == "refused"):
+                break
+        for _ in range(0 if known else _TRIES - 1):
+            if failure and (served or failure.kind == "unanswered"):
+                self._note(failure, served)
+                await asyncio.sleep(self._backoff.delay())
+                failure = await self._attempt(letter, served)
+        self._note(failure, served)
+        if failure is None or served:
+            self._post.sent.inc(parcel.taken())
+            self._recall()
+        elif failure.kind == "unanswered":
+            parcel.set_aside()
+        else:
+            await asyncio.sleep(self._backoff.delay())
+            return
+        self._rested_at = max(self._rested_at, monotonic()) + _THEN_EVERY
+
+    def _ever_shorter(self, parcel: Parcel) -> Iterator[Letter]:
+        """A service's real limit may be below Apprise's, be in bytes, or be on certain words."""
+        room = self.receiver.room
+        while True:
+            yield (letter := parcel.letter(room).cut(room))
+            room = (len(letter.title) + len(letter.body)) // 2
+            if room < _SHORTEST:
+                break
+        yield Letter(parcel.bare_title, _BARE, letter.raised)
+
+    async def _rest(self) -> None:
+        """Wait for more to send. If the receiver is failing and none comes, try it anyway."""
+        try:
+            async with asyncio.timeout(self._probe_at - monotonic() if self._failure else None):
+                await self.woken.wait()
+        except TimeoutError:
+            failure = await self._attempt(probe(self._post.sender), self._served)
+            if failure is None:
+                self._recall()
+            elif failure.kind == "unanswered":
+                self._probe_after = min(2 * self._probe_after, _PROBE_CAP)
+            self._note(failure, self._served)
+        else:
+            await asyncio.sleep(_GATHER)
+
+    def _recall(self) -> None:
+        for owed in self._owed:
+            owed.recall()
+
+    def _note(self, failure: Failure | None, served: set[str]) -> None:
+        name = self.receiver.name
+        if failure:
+            self._failure_log.warning("notice not sent", receiver=name, reason=failure.reason)
+            self._probe_at = monotonic() + self._probe_after
+        elif self._failure:
+            log.info("notices are being sent again", receiver=name)
+            self._backoff.reset()
+            self._probe_after = _PROBE_FIRST
+        self._failure, self._served = failure, served
+        self.report()
+
+    async def _attempt(self, letter: Letter, served: set[str]) -> Failure | None:
+        """Send once. A pool's thread would hold up the exit, so this has its own."""
+        receiver, done = self.receiver, Future[Failure | None]()
+
+        def send() -> None:
+            if done.set_running_or_notify_cancel():
+                try:
+                    done.set_result(receiver.send(letter, served))
+                except Exception as error:
+                    done.set_result(Failure("refused", f"Apprise raised {type(error).__name__}"))
+
+        Thread(target=send, name="streamfit-notice", daemon=True).start()
+        failure: Failure | None = Failure(
+            "unanswered", f"it did not answer in {_GIVE_UP:g} seconds"
+        )
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_GIVE_UP):
+                failure = await asyncio.wrap_future(done)
+        self._post.failures.inc(failure is not None)
+        return failure
