@@ -93,7 +93,6 @@ class StoreFiles:
     """The files of an open store. SQLite goes on writing to them even once they are deleted."""
 
     def __init__(self, directory: Path) -> None:
-        self._directory = directory
         self._paths = [directory.absolute() / name for name in (_FILE, f"{_FILE}-wal")]
         self._opened = [path.stat() for path in self._paths]
 
@@ -102,14 +101,6 @@ class StoreFiles:
         with suppress(OSError):
             return not all(map(os.path.samestat, self._opened, map(os.stat, self._paths)))
         return True
-
-    def problem(self) -> str | None:
-        if not self.moved():
-            return None
-        return (
-            f"the store in {self._directory} was deleted, moved or replaced. Move it back, or "
-            "restart to go on with what is there and publish a backup"
-        )
 
 
 @contextmanager

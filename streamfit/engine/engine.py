@@ -1,6 +1,6 @@
 """The engine: turns the ticks of all symbols into the results and alerts to publish."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from hashlib import blake2b
 
 from streamfit.engine.alerts.alert import Alert
@@ -8,19 +8,23 @@ from streamfit.engine.alerts.judge import Activity, Judge, Transition, same_flaw
 from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.effects import Effects
+from streamfit.engine.mend import Marked
 from streamfit.engine.pace import Hold, Pace
 from streamfit.engine.result import Result
 from streamfit.engine.series.ledger import Ledger
+from streamfit.engine.series.mender import Mender, News
 from streamfit.engine.series.series import Series
 from streamfit.engine.spec import Spec
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.engine.tick import Change
-from streamfit.errors import BadTick
-from streamfit.steps import STEP, Steps
+from streamfit.steps import Steps
 from streamfit.topics import Publication, Topics
 
-_REVISION = 2
+_REVISION = 3
 """Raise this when a change alters any result, so that stored ones are worked out again."""
+
+_CLOCK_SLACK = 300
+"""A tick's time that lies more seconds than this in the future was noted under a wrong clock."""
 
 _NOTHING = SymbolSummary({}, {}, 0.0, "")
 _to_json = Result.__pydantic_serializer__.to_json
@@ -51,7 +55,9 @@ class Engine:
         self._spec_of = spec_of
         self._days_of = days_of
         self._topics = topics
-        self._series: dict[str, Series] = {}
+        self._loaded: dict[str, Mender] = {}
+        self._adopted: dict[str, dict[str, Alert]] = {}
+        """Alerts of an earlier store, by symbol and rule, until their symbol is next judged."""
         self.set_rules(rules)
         for symbol, summary in summaries.items():
             if summary.behind:
@@ -63,28 +69,41 @@ class Engine:
         self._bases: dict[Spec, str] = {}
 
     def apply(
-        self, symbol: str, changes: Sequence[Change], order: int, late: bool, now: float
+        self,
+        symbol: str,
+        changes: Sequence[Change | Marked],
+        order: int,
+        late: bool,
+        now: float,
+        shaped: bool = False,
     ) -> Steps[None]:
-        """Apply one message's ticks for a symbol. `order` and `late` are as for `Series.apply`."""
-        series = self._series.get(symbol) or self._load(symbol)
-        edits, waiting, wrote, refusal = series.edits, series.waiting, False, None
-        try:
-            for start in range(0, len(changes), STEP):
-                if start:
-                    yield
-                wrote |= series.apply(changes[start : start + STEP], order, late)
-        except BadTick as error:
-            refusal = error  # the steps before it are written, and the summary must follow them
+        """Apply one message's ticks for a symbol, as `Mender.apply` does, and raise its refusal."""
+        mender = self._loaded.get(symbol) or self._load(symbol)
+        series = mender.series
+        waiting = series.waiting
+        news, refusal = yield from mender.apply(changes, order, late, shaped)
         if series.waiting is not waiting:
             known = {split[:2] for split in waiting}
             new = [each for each in series.waiting if each.ratio != 1 and each[:2] not in known]
             self.effects.waiting += [(symbol, split) for split in new]
-        if series.empty:
-            self._forget(symbol, now)
-        elif wrote or not (late or refusal):
-            self._take_in(symbol, series, series.edits != edits, now)
+        if mender.empty:
+            self._forget(symbol, now, asked=any(change.day is None for change in changes))
+        elif news:
+            self._take_in(symbol, mender, news, now)
         if refusal:
             raise refusal
+
+    def adopt(self, alerts: Iterable[Alert], now: float) -> Steps[None]:
+        """Take over the alerts that a broker retains from another store, so that they can clear.
+
+        A symbol that we hold is judged at once, and any other when it is fitted or forgotten.
+        """
+        for alert in alerts:
+            if alert.rule not in self.summaries.get(alert.symbol, _NOTHING).alerts:
+                self._adopted.setdefault(alert.symbol, {})[alert.rule] = alert
+        for symbol in self._adopted.keys() & self.summaries.keys():
+            self.refresh(symbol, now)
+            yield
 
     def outdated(self, symbol: str) -> bool:
         """Whether the symbol's summary was made with other settings."""
@@ -92,15 +111,20 @@ class Engine:
 
     def refresh(self, symbol: str, now: float) -> None:
         """Work a symbol's results and alerts out again from its bars."""
-        series = self._series.get(symbol) or self._load(symbol)
-        self._fit(symbol, series, self._activity(symbol), now)
+        mender = self._loaded.get(symbol) or self._load(symbol)
+        self._fit(symbol, mender, self._activity(symbol), now)
 
     def check_silence(self, now: float) -> Steps[None]:
         """Raise the alerts of silent and stale symbols. O(symbols)."""
+        future = now + _CLOCK_SLACK
         for rule in self._judge.timed_rules:
             limit, stale = now - (rule.timeout or 0), rule.stale_for is not None
             for symbol, summary in self.summaries.items():
-                if (summary.last_edit if stale else summary.seen) >= limit:
+                last = summary.last_edit if stale else summary.seen
+                if last > future:
+                    self._bring_back(symbol, now)
+                    yield
+                if last >= limit:
                     continue
                 held = summary.alerts.get(rule.name)
                 if alert := self._judge.after_wait(rule, symbol, held, self._activity(symbol), now):
@@ -110,10 +134,18 @@ class Engine:
                     self.effects.transitions.append(Transition(symbol, rule.name, now, rule, alert))
                 yield
 
-    def _load(self, symbol: str) -> Series:
-        waiting = self.summaries.get(symbol, _NOTHING).splits
-        series = self._series[symbol] = Series(symbol, self._spec_of(symbol), self._ledger, waiting)
-        return series
+    def _load(self, symbol: str) -> Mender:
+        held = self.summaries.get(symbol, _NOTHING)
+        series = Series(symbol, self._spec_of(symbol), self._ledger, held.splits, held.accepted)
+        mender = self._loaded[symbol] = Mender(series, held.mends)
+        return mender
+
+    def _bring_back(self, symbol: str, now: float) -> None:
+        """Count from now, or a clock that was a year ahead would put off every alert for a year."""
+        seen, edited = (min(each, now) for each in self._activity(symbol))
+        if hold := self.pace.holds.get(symbol):
+            hold.seen, hold.edited = seen, edited
+        self._keep(symbol, self.summaries[symbol]._replace(seen=seen, edited=edited))
 
     def _activity(self, symbol: str) -> Activity:
         """While a fit is held back, the hold has newer times than the summary."""
@@ -122,32 +154,35 @@ class Engine:
         summary = self.summaries[symbol]
         return Activity(summary.seen, summary.last_edit)
 
-    def _take_in(self, symbol: str, series: Series, edited: bool, now: float) -> None:
+    def _take_in(self, symbol: str, mender: Mender, news: News, now: float) -> None:
         """Fit a symbol that has had ticks or, if `pace` forbids that for now, hold the fit back."""
         pace, summary = self.pace, self.summaries.get(symbol)
         if summary is None:
-            self._fit(symbol, series, Activity(now, now), now)
+            self._fit(symbol, mender, Activity(now, now), now)
             return
-        hold = pace.holds.get(symbol)
+        hold, fresh = pace.holds.get(symbol), news is News.FRESH
+        seen = (hold or summary).seen if news is News.MENDED else now
+        edited = now if fresh else hold.edited if hold else summary.last_edit
         if hold is None:
             due = pace.next_fit(symbol, now)
             if due is None:
-                self._fit(symbol, series, Activity(now, now if edited else summary.last_edit), now)
+                self._fit(symbol, mender, Activity(seen, edited), now)
                 return
-            pace.hold(symbol, hold := Hold(due, now, summary.last_edit))
-        hold.seen = now
-        if edited:
-            hold.edited = now
+            pace.hold(symbol, Hold(due, seen, edited))
+        else:
+            hold.seen, hold.edited = seen, edited
         # Storing the summary at every tick would undo what `pace` saves. But after a crash it must
-        # show that a fit is owed, that a bar was edited in this interval, and every waiting split.
-        first_edit = edited and summary.edited is not None
-        if not summary.behind or first_edit or summary.splits is not series.waiting:
-            edit, splits = None if edited else hold.edited, series.waiting
-            self._keep(symbol, summary._replace(seen=now, edited=edit, behind=True, splits=splits))
+        # show that a fit is owed, that a bar was edited in this interval, and each split and mend.
+        first_edit = fresh and summary.edited is not None
+        splits, mends = mender.series.waiting, mender.mends
+        kept = summary.splits is splits and summary.mends is mends
+        if not summary.behind or first_edit or not kept:
+            summary = summary._replace(seen=seen, edited=None if fresh else edited, behind=True)
+            self._keep(symbol, summary._replace(splits=splits, mends=mends))
 
-    def _fit(self, symbol: str, series: Series, news: Activity, now: float) -> None:
+    def _fit(self, symbol: str, mender: Mender, news: Activity, now: float) -> None:
         """Publish the symbol's results and any alerts that change, and keep its new summary."""
-        held, effects = self.summaries.get(symbol, _NOTHING), self.effects
+        held, effects, series = self.summaries.get(symbol, _NOTHING), self.effects, mender.series
         results, payloads = series.results(), {}
         for result in results:
             window = result.window
@@ -160,10 +195,12 @@ class Engine:
         longest = results[-1] if results else None
         if longest and longest.flaw and not same_flaw(held.longest, longest):
             effects.flawed.append(longest)
-        alerts = held.alerts
-        if alerts or self._judge.rules:
-            alerts, transitions = self._judge.after_fit(symbol, held.alerts, series, news, now)
-            self._publish_alerts(symbol, held.alerts, alerts)
+        alerts = before = held.alerts
+        if symbol in self._adopted:
+            before = self._adopted.pop(symbol) | before
+        if before or self._judge.rules:
+            alerts, transitions = self._judge.after_fit(symbol, before, series, news, now)
+            self._publish_alerts(symbol, before, alerts)
             effects.transitions += transitions
         summary = SymbolSummary(
             payloads,
@@ -174,20 +211,25 @@ class Engine:
             edited=None if news.edited == news.seen else news.edited,
             splits=series.waiting,
             previous_vols=series.previous_vols() if results else (),
+            mends=mender.mends,
         )
         self._keep(symbol, summary)
         self.pace.fitted(symbol, now)
 
-    def _forget(self, symbol: str, now: float) -> None:
-        del self._series[symbol]
+    def _forget(self, symbol: str, now: float, *, asked: bool) -> None:
+        """Drop a symbol that holds nothing. If `asked`, also clear what an earlier store left."""
+        windows = self._loaded.pop(symbol).series.spec.windows
         self.pace.forget(symbol)
         if held := self.summaries.pop(symbol, None):
             self.effects.summaries[symbol] = None
-            self._clear_results(symbol, list(held.results))
-            self._publish_alerts(symbol, held.alerts, {})
-            self.effects.transitions += withdrawn(symbol, held.alerts, None, now)
+        elif not asked:
+            return
+        self._clear_results(symbol, held.results if held else windows)
+        alerts = self._adopted.pop(symbol, {}) | (held or _NOTHING).alerts
+        self._publish_alerts(symbol, alerts, {})
+        self.effects.transitions += withdrawn(symbol, alerts, None, now)
 
-    def _clear_results(self, symbol: str, windows: list[int]) -> None:
+    def _clear_results(self, symbol: str, windows: Iterable[int]) -> None:
         topics = [self._topics.result(symbol, window) for window in windows]
         self.effects.publications += [Publication(topic, b"") for topic in topics]
 

@@ -7,9 +7,11 @@ import json
 from datetime import date
 from typing import Any, NamedTuple
 
+from pydantic import TypeAdapter
 from pydantic_core import to_json
 
 from streamfit.engine.alerts.alert import Alert
+from streamfit.engine.mend import Mend, accepted_days
 from streamfit.engine.result import Result
 from streamfit.engine.series.splits import WaitingSplit
 from streamfit.topics import Publication, Topics
@@ -17,7 +19,8 @@ from streamfit.topics import Publication, Topics
 _FURTHER = 5
 """The place of the first field that is stored inside the basis. See `encode`."""
 
-_UNSET: tuple[Any, ...] = (None, False, (), ())
+_UNSET: tuple[Any, ...] = (None, False, (), (), ())
+_MENDS = TypeAdapter(tuple[Mend, ...])
 
 
 class SymbolSummary(NamedTuple):
@@ -34,13 +37,20 @@ class SymbolSummary(NamedTuple):
     longest: Result | None = None
     """The longest window's result. It has a flaw if any window has."""
     edited: float | None = None
-    """When a tick last changed a bar, if that was before `seen`."""
+    """When a tick last added or changed the newest bar, if that was before `seen`."""
     behind: bool = False
     """Whether `pace` has held back a fit, so that the bars may be newer than the results."""
     splits: tuple[WaitingSplit, ...] = ()
     """The splits that were declared for a day that has no bar."""
     previous_vols: tuple[float | None, ...] = ()
     """Each window's `vol` on the bar before the newest, in the order of `results`."""
+    mends: tuple[Mend, ...] = ()
+    """The days that `fix` has corrected or accepted, oldest first."""
+
+    @property
+    def accepted(self) -> frozenset[date]:
+        """The days whose spike or gap is real."""
+        return accepted_days(self.mends)
 
     @property
     def last_edit(self) -> float:
@@ -65,7 +75,7 @@ class SymbolSummary(NamedTuple):
         """
         basis, further = self.basis, self[_FURTHER:]
         if further != _UNSET:
-            basis += " " + to_json(further).decode()
+            basis += " " + to_json(further if self.mends else further[:-1]).decode()
         raised = {rule: alert.raised for rule, alert in self.alerts.items()}
         header = to_json([self.seen, basis, list(self.results), raised])
         alerts = [alert.payload for alert in self.alerts.values()]
@@ -81,6 +91,9 @@ class SymbolSummary(NamedTuple):
         )
         longest = Result.model_validate_json(results[max(results)]) if results else None
         basis, _, further = basis.partition(" ")
-        edited, behind, splits, vols, *_ = json.loads(further) if further else _UNSET
+        edited, behind, splits, vols, *more = json.loads(further) if further else _UNSET
         waiting = tuple(WaitingSplit(date.fromisoformat(day), *rest) for day, *rest in splits)
-        return cls(results, alerts, seen, basis, longest, edited, behind, waiting, tuple(vols))
+        mends = _MENDS.validate_python(more[0]) if more and more[0] else ()
+        return cls(
+            results, alerts, seen, basis, longest, edited, behind, waiting, tuple(vols), mends
+        )

@@ -6,24 +6,29 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from streamfit.engine.bar import Bar
+from streamfit.engine.mend import Marked, mark_text
 from streamfit.engine.tick import Change, Deletion, Split, Tick
 from streamfit.topics import Publication, Topics
 
-AnyTick = Bar | Change
+AnyTick = Bar | Change | Marked
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _encode = json.JSONEncoder(separators=(",", ":")).encode
 
 
-def message(topics: Topics, symbol: str, ticks: Iterable[AnyTick]) -> Publication:
-    payload = array([encoded(symbol, tick) for tick in ticks])
+def message(
+    topics: Topics, symbol: str, ticks: Iterable[AnyTick], *, polled: bool = False
+) -> Publication:
+    """Mends hold for `polled` ticks, and the daemon ignores any of them that changes nothing."""
+    payload = array([encoded(symbol, tick, polled=polled) for tick in ticks])
     return Publication(topics.ticks(symbol), payload, retain=False)
 
 
-def encoded(symbol: str, tick: AnyTick, named: bool = False) -> bytes:
+def encoded(symbol: str, tick: AnyTick, named: bool = False, *, polled: bool = False) -> bytes:
     """A topic cannot be trusted with every symbol: RabbitMQ turns `BRK.B` into `BRK/B`."""
     name = {"symbol": symbol} if named or not symbol.isalnum() else {}
-    return _encode(name | _fields(tick)).encode()
+    mark = {"streamfit": "poll"} if polled else {}
+    return _encode(name | _fields(tick) | mark).encode()
 
 
 def array(ticks: list[bytes], token: str | None = None) -> bytes:
@@ -36,6 +41,9 @@ def _fields(tick: AnyTick) -> dict[str, Any]:
     if tick.day is None:
         return {"delete": "all"}
     fields: dict[str, Any] = {"date": tick.day.isoformat()}
+    if isinstance(tick, Marked):
+        fields = _fields(tick.change) if tick.change else fields
+        return fields | {"streamfit": mark_text(tick.mark)}
     if isinstance(tick, Deletion):
         return fields | {"delete": True}
     if isinstance(tick, Split):

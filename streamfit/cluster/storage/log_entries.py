@@ -7,12 +7,14 @@ import json
 import zlib
 from collections import defaultdict
 from datetime import date
-from math import isnan, nan
+from itertools import repeat
+from math import inf, isnan, nan
 from typing import Any, NamedTuple
 
 from streamfit.cluster.jetstream.stream import Record, Write, parts
 from streamfit.cluster.storage.subjects import Names, token
-from streamfit.engine.tick import Change, Deletion, Moment, Split, Tick, checked_tick
+from streamfit.engine.mend import Marked, mark_text, read_mark
+from streamfit.engine.tick import Change, Deletion, Moment, ScaleName, Split, Tick, checked_tick
 from streamfit.errors import BadTick
 from streamfit.ingest.messages.decoder import Decoded, Decoder, Subscription
 from streamfit.mqtt.inbox import Message
@@ -26,6 +28,8 @@ _TOPIC = 1024
 """As much of a message as a refusal shows."""
 
 _BYTES_A_STEP = 2**17
+_SHAPED = "shaped"
+_PAIRS = json.JSONDecoder(object_pairs_hook=list)
 
 
 class Entry(NamedTuple):
@@ -42,6 +46,9 @@ class Sorter:
     A record is a compressed JSON array of `[topic, excerpt, order, late, received, rows by symbol,
     refusals]`, and every release reads just that. So where a tally needs the number of ticks
     that were passed over, it stands as a symbol of that many spaces, with no rows.
+
+    For the same reason, a symbol's key may stand twice: first with each row's mark, or with
+    "shaped", and then with the rows. An older node's JSON parser keeps only the last.
     """
 
     def __init__(self, names: Names, source: str) -> None:
@@ -54,13 +61,19 @@ class Sorter:
         shares: defaultdict[int, list[str]] = defaultdict(list)
         work = 0
         for symbol, changes in decoded.changes.items():
-            rows = []
+            rows, key = [], json.dumps(symbol)
             for some in in_steps(changes):
                 rows.append(json.dumps(list(map(_row, some)))[1:-1])
                 if (work := work + len(some)) >= STEP:
                     work = 0
                     yield
-            shares[self._names.partition(symbol)].append(f"{json.dumps(symbol)}:[{','.join(rows)}]")
+            share = shares[self._names.partition(symbol)]
+            if decoded.shaped:
+                share.append(f'{key}:"{_SHAPED}"')
+            elif Marked in map(type, changes):
+                marks = [mark_text(it.mark) if isinstance(it, Marked) else None for it in changes]
+                share.append(f"{key}:{json.dumps(marks)}")
+            share.append(f"{key}:[{','.join(rows)}]")
         first = shares[next(iter(shares), self._names.partition(topic[:_EXCERPT]))]
         if (decoded.outside or not first) and confirmations.token(message.payload):
             first.append(f'"{" " * decoded.outside}":[]')
@@ -116,11 +129,15 @@ class Unpacker:
         self._parts.append(record.data)
         if kind == "part":
             return []
-        items, self._parts = json.loads(zlib.decompress(b"".join(self._parts))), []
+        text, self._parts = zlib.decompress(b"".join(self._parts)), []
         entries = []
-        for topic, excerpt, order, late, received, share, refusals in items:
+        for topic, excerpt, order, late, received, share, refusals in _PAIRS.decode(text.decode()):
             message = Message(topic, excerpt.encode("latin-1"), order, late)
-            pieces = [self._changes(symbol, rows) for symbol, rows in share.items()]
+            firsts = dict(reversed(share))
+            pieces = [
+                self._changes(symbol, rows, None if firsts[symbol] is rows else firsts[symbol])
+                for symbol, rows in dict(share).items()
+            ]
             if refusals:
                 pieces.append(Decoded({}, [BadTick(*each) for each in refusals]))
             if confirmations.token(message.payload) and sum(bool(e.changes) for e in pieces) < 2:
@@ -131,27 +148,17 @@ class Unpacker:
             entries += [Entry(message, each, received) for each in pieces]
         return entries
 
-    def _changes(self, symbol: str, rows: list[list[Any]]) -> Decoded:
+    def _changes(self, symbol: str, rows: list[list[Any]], marks: Any) -> Decoded:
         """A symbol's rows as changes. They are checked again, since its scale may have changed."""
         if not rows:
             return Decoded({}, [], outside=len(symbol))
-        decoded, scale = Decoded({}, []), self._market_of(symbol).scale
-        for key, *fields in rows:
-            change: Change
-            if fields and isnan(fields[0]):
-                change = Split(date.fromordinal(key), fields[-1])
-            elif fields:
-                change = Tick(date.fromordinal(key), *fields)
-                if change.moment is not None:
-                    change = change._replace(moment=Moment(*change.moment))
-                try:
-                    change = change if change.low > 0 else checked_tick(scale, *change)
-                except BadTick as refusal:
-                    decoded.refusals.append(refusal)
-                    continue
-            else:
-                change = Deletion(key and date.fromordinal(key))
-            decoded.changes.setdefault(symbol, []).append(change)
+        decoded, scale = Decoded({}, [], shaped=marks == _SHAPED), self._market_of(symbol).scale
+        for row, mark in zip(rows, marks if type(marks) is list else repeat(None), strict=False):
+            try:
+                change = _change(row, scale) if mark is None else _marked(row, mark, scale)
+                decoded.changes.setdefault(symbol, []).append(change)
+            except BadTick as refusal:
+                decoded.refusals.append(refusal)
         return decoded
 
     def _direct(self, name: str, record: Record) -> Entry:
@@ -168,10 +175,31 @@ class Unpacker:
 def _joined(pieces: list[Decoded]) -> Decoded:
     changes = next((each.changes for each in pieces if each.changes), {})
     refusals = [refusal for each in pieces for refusal in each.refusals]
-    return Decoded(changes, refusals, outside=sum(each.outside for each in pieces))
+    outside, shaped = sum(each.outside for each in pieces), any(each.shaped for each in pieces)
+    return Decoded(changes, refusals, (), outside, shaped)
 
 
-def _row(change: Change) -> tuple[object, ...]:
+def _change(row: list[Any], scale: ScaleName) -> Change:
+    key, *fields = row
+    if not fields:
+        return Deletion(key and date.fromordinal(key))
+    if isnan(fields[0]):
+        return Split(date.fromordinal(key), fields[-1])
+    tick = Tick(date.fromordinal(key), *fields)
+    if tick.moment is not None:
+        tick = tick._replace(moment=Moment(*tick.moment))
+    return tick if tick.low > 0 else checked_tick(scale, *tick)
+
+
+def _marked(row: list[Any], mark: str, scale: ScaleName) -> Marked:
+    day = date.fromordinal(row[0])
+    return Marked(day, read_mark(day, mark), None if inf in row else _change(row, scale))
+
+
+def _row(change: Change | Marked) -> tuple[object, ...]:
+    if isinstance(change, Marked):
+        # An accept or an undo has prices that a node which knows no marks refuses in the open.
+        return _row(change.change) if change.change else (change.day.toordinal(), inf, -inf)
     if isinstance(change, Split):
         # As a tick with no prices, which a node that knows no such split refuses in the open.
         return change.day.toordinal(), nan, nan, None, None, change.ratio

@@ -1,7 +1,7 @@
 """A series: one symbol's bars, as ticks, splits and deletions change them, and its results."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 from typing import Final
 
@@ -36,14 +36,16 @@ class Series:
         spec: Spec,
         ledger: Ledger,
         waiting: tuple[WaitingSplit, ...] = (),
+        accepted: Collection[date] = (),
     ) -> None:
         self._symbol = symbol
         self._key = symbol or ""
         self.spec = spec
         self.waiting = waiting
         """Splits whose days have no bar, oldest first. The owner stores them with the ledger."""
-        self.edits = 0
-        """A count that rises when a bar comes or goes, or a price or split changes."""
+        self.moves = 0
+        """A count that rises when a newer bar comes, or the newest one changes."""
+        self._accepted = accepted
         self._ledger = ledger
         self._depth = spec.depth
         self._tail: Tail | None = None
@@ -92,12 +94,33 @@ class Series:
         self._keep(bar, None)
         self._write()
 
+    def accept(self, days: Collection[date]) -> None:
+        """Take the spikes and gaps of these days, and of no others, as real."""
+        if days != self._accepted:
+            self._accepted, self._tail = days, None
+
+    def bar(self, day: date) -> Bar | None:
+        newest = self._newest
+        if newest is None or day > newest.day:
+            return None
+        return newest if day == newest.day else self._ledger.bar(self._key, day)
+
+    def newest(self, count: int, before: date = date.max) -> list[Bar]:
+        """The last `count` bars before a day, oldest first."""
+        return self._ledger.newest(self._key, count, before)
+
+    def split_on(self, day: date) -> float | None:
+        """The ratio that was declared for a day, whether or not it has a bar."""
+        if (held := self.bar(day)) is not None:
+            return held.split
+        return None if (split := self._waiting_for(day)) is None else split.ratio
+
     def tail(self) -> Tail:
         """The newest bars and their estimators, brought up to date."""
         tail = self._tail
         if tail is None:
-            bars = self._ledger.newest(self._key, self._depth)
-            tail = self._tail = Tail(self._symbol, self.spec, with_waiting(bars, self.waiting))
+            bars = with_waiting(self.newest(self._depth), self.waiting)
+            tail = self._tail = Tail(self._symbol, self.spec, bars)
         else:
             for bar in self._changed:
                 tail.put(bar)
@@ -118,10 +141,10 @@ class Series:
 
     def prices(self) -> list[float]:
         """The fitted path through the bars of the longest window. O(N)."""
-        return self.tail().path(self._ledger.newest(self._key, self.spec.windows[-1] + 1))
+        return self.tail().path(self.newest(self.spec.windows[-1] + 1))
 
     def _take(self, tick: Tick, order: int) -> bool:
-        held = self._held(tick.day)
+        held = self.bar(tick.day)
         bar = updated(held, tick, order)
         if held is None and self.waiting:
             bar = self._with_its_split(bar)
@@ -141,7 +164,8 @@ class Series:
             self._ledger.put(self._key, bar)
         if held is not None and bar[:_AS_SENT] == held[:_AS_SENT]:
             return
-        self.edits += 1
+        if bar is self._newest:
+            self.moves += 1
         if self._tail is None:
             return
         changed = self._changed
@@ -160,15 +184,9 @@ class Series:
             self._ledger.put(self._key, self._unwritten)
             self._unwritten = None
 
-    def _held(self, day: date) -> Bar | None:
-        newest = self._newest
-        if newest is None or day > newest.day:
-            return None
-        return newest if day == newest.day else self._ledger.bar(self._key, day)
-
     def _declare(self, split: Split, order: int) -> bool:
         """Put a split on its day's bar or, if there is none, among those that wait."""
-        held = self._held(split.day)
+        held = self.bar(split.day)
         if held is not None:
             withdrew = split.ratio == 1 and self._withdraw_before(split.day, order)
             # The bar keeps its order, or prices that were sent first but come later would be lost.
@@ -183,7 +201,7 @@ class Series:
         end = start if old is None else start + 1
         self.waiting = (*self.waiting[:start], new, *self.waiting[end:])
         if old is None or old.ratio != new.ratio:
-            self._start_again()
+            self._tail = None
         return True
 
     def _withdraw_before(self, day: date, order: int) -> bool:
@@ -191,7 +209,7 @@ class Series:
 
         They take effect at this bar, so its day is the one that a flaw tells the user to name.
         """
-        previous = self._ledger.newest(self._key, 1, day)
+        previous = self.newest(1, day)
         since = previous[0].day if previous else day
         days = [each.day for each in self.waiting if since < each.day < day]
         return sum([self._declare(Split(each, 1.0), order) for each in days]) > 0
@@ -206,7 +224,7 @@ class Series:
         if split is None:
             return bar
         self.waiting = tuple([each for each in self.waiting if each is not split])
-        self._start_again()
+        self._tail = None
         newer = bar.split is None or split.order > bar.order
         return bar._replace(split=split.ratio) if newer else bar
 
@@ -217,40 +235,38 @@ class Series:
         passed = bisect_left(self.waiting, (day,)) - bisect_left(self.waiting, (newest.day,))
         return day < newest.day or passed > 0
 
-    def _start_again(self) -> None:
-        self.edits += 1
-        self._tail = None
-
     def _check_room(self, changes: Sequence[Change]) -> None:
         days = {change.day for change in changes if isinstance(change, Split)}
         days -= {split.day for split in self.waiting}
-        if len(self.waiting) + len([day for day in days if self._held(day) is None]) > MAX_WAITING:
+        if len(self.waiting) + len([day for day in days if self.bar(day) is None]) > MAX_WAITING:
             raise BadTick(
                 "limit", f"over {MAX_WAITING:,} splits would have no bar; send the bars first"
             )
 
     def _delete(self, day: date | None, order: int) -> bool:
         self._write()
-        held = self._newest if day is None else self._held(day)
+        held = self._newest if day is None else self.bar(day)
         removed = held is not None and held.order <= order
         if day is None and not removed:
-            removed = any(bar.order <= order for bar in self._ledger.newest(self._key, self._depth))
+            removed = any(bar.order <= order for bar in self.newest(self._depth))
         self._ledger.delete(self._key, day, order)
         self._newest = self._read_newest()
         kept = [each for each in self.waiting if each.order > order or day not in (None, each.day)]
         if not removed and len(kept) == len(self.waiting):
             return False
         self.waiting = tuple(kept)
-        self._start_again()
+        self._tail = None
         return True
 
     def _read_newest(self) -> Bar | None:
-        return next(iter(self._ledger.newest(self._key, 1)), None)
+        return next(iter(self.newest(1)), None)
 
 
-def replay(symbol: str | None, spec: Spec, bars: Iterable[Bar]) -> Iterator[list[Result]]:
+def replay(
+    symbol: str | None, spec: Spec, bars: Iterable[Bar], accepted: Collection[date] = ()
+) -> Iterator[list[Result]]:
     """The results after each of a symbol's bars, which come oldest first and one a day."""
-    series = Series(symbol, spec, MemoryLedger())
+    series = Series(symbol, spec, MemoryLedger(), accepted=accepted)
     for bar in bars:
         series.put(bar)
         yield series.results()

@@ -26,7 +26,7 @@ from streamfit.ingest.messages.limits import Limits
 from streamfit.phrases import quoted
 
 _NUMBER = re.compile(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\s*")
-_EXPECTED = {"symbol": "text", "date": "a date", "delete": 'true or "all"'}
+_EXPECTED = {"symbol": "text", "date": "a date", "delete": 'true or "all"', "streamfit": "text"}
 
 
 class Market(NamedTuple):
@@ -51,6 +51,8 @@ class Record(BaseModel):
     """Read only if there is no range, so a bar may use this key for something else."""
     split: str | None = None
     delete: bool | Literal["all"] | None = None
+    streamfit: str | None = None
+    """Set by streamfit's own senders: see `Mark`."""
 
 
 _validate = Record.__pydantic_validator__.validate_python
@@ -101,6 +103,12 @@ class Reader:
         trade: Tick = new_tuple(Tick, (day, number, number, number, number, None, moment, True))
         return trade
 
+    def day(self, record: Record, days: TradingDays, zone: tzinfo) -> date:
+        """The day that a record with no prices is about."""
+        if record.date is None:
+            raise BadTick("missing", "date is missing")
+        return checked_day(days.day_named(*read_when(record.date, zone)))
+
     def change(
         self, record: Record, market: Market, zone: tzinfo, length: float | None, auction: int
     ) -> tuple[Change | None, float | None, float | None]:
@@ -114,9 +122,9 @@ class Reader:
         if record.date is None:
             raise BadTick("missing", "date is missing")
         scale, days = market
-        day, moment = read_when(record.date, zone)
         if record.delete:
-            return Deletion(checked_day(days.day_named(day, moment))), None, None
+            return Deletion(self.day(record, days, zone)), None, None
+        day, moment = read_when(record.date, zone)
         number = self._number
         split = number("split", record.split)
         high, low = number("high", record.high), number("low", record.low)

@@ -5,6 +5,7 @@ from datetime import tzinfo
 from typing import Any, NamedTuple
 
 from streamfit.engine.days.trading_days import AUCTION
+from streamfit.engine.mend import Marked, read_mark
 from streamfit.engine.tick import Change, Tick, checked_symbol
 from streamfit.errors import BadTick
 from streamfit.ingest.messages.feed_warnings import Warnings
@@ -19,7 +20,7 @@ from streamfit.steps import STEP, Steps
 _LATE_AUCTION = 15 * 60 * 10**6
 """How many µs after the close a trade that is marked as the closing one may come."""
 
-_NOT_OF_A_TRADE = frozenset(("high", "low", "open", "close", "split", "delete"))
+_NOT_OF_A_TRADE = frozenset(("high", "low", "open", "close", "split", "delete", "streamfit"))
 
 
 class Subscription(NamedTuple):
@@ -34,12 +35,14 @@ class Subscription(NamedTuple):
 class Decoded(NamedTuple):
     """What one message holds. If it has no changes and no refusals, it was passed over."""
 
-    changes: dict[str, list[Change]]
+    changes: dict[str, list[Change | Marked]]
     refusals: list[BadTick]
     warnings: Sequence[str] = ()
     """Lines for the log. They are already spaced out, and quote the sender safely."""
     outside: int = 0
     """How many ticks were passed over, because they are no part of a trading day's bar."""
+    shaped: bool = False
+    """Whether it was read through a shape, and so is a vendor's own message."""
 
 
 class _Symbol(NamedTuple):
@@ -47,7 +50,7 @@ class _Symbol(NamedTuple):
 
     name: str
     market: Market
-    changes: list[Change]
+    changes: list[Change | Marked]
 
 
 class _Symbols(dict[str, _Symbol]):
@@ -113,7 +116,7 @@ class SubscriptionDecoder:
             warnings.gave_ticks()
         else:
             warnings.gave_none(document, payload, outside > 0)
-        return Decoded(changes, refusals, warnings.take(), outside)
+        return Decoded(changes, refusals, warnings.take(), outside, self._finders is not None)
 
     def _records(self, document: Any, payload: bytes) -> Steps[list[Any]]:
         """Each record that has a layout, with its reader: by message, and then by layout."""
@@ -163,7 +166,12 @@ class SubscriptionDecoder:
                 return True
         record = read_record(item)
         symbol = symbols[symbols.of_topic if record.symbol is None else record.symbol]
-        return self._add(symbol, record, symbol.market.days.zone, None, AUCTION)
+        days, mark = symbol.market.days, record.streamfit
+        if mark in ("accept", "undo"):
+            day = self._reader.day(record, days, days.zone)
+            symbol.changes.append(Marked(day, read_mark(day, mark)))
+            return True
+        return self._add(symbol, record, days.zone, None, AUCTION)
 
     def _read_shaped(self, item: tuple[LayoutReader, Scope], symbols: _Symbols) -> bool:
         """As `_read_own`, for a vendor's record and the reader of its layout."""
@@ -210,7 +218,12 @@ class SubscriptionDecoder:
         change, open, close = self._reader.change(record, symbol.market, zone, length, auction)
         if change is None:
             return False
-        symbol.changes.append(change)
+        if record.streamfit is None:
+            symbol.changes.append(change)
+        elif (day := change.day) is None:
+            raise BadTick("type", 'a tick with the key streamfit cannot delete "all"')
+        else:
+            symbol.changes.append(Marked(day, read_mark(day, record.streamfit), change))
         if isinstance(change, Tick):
             if open is not None and open != change.open:
                 self._warnings.moved(symbol.name, change, "open", open, change.open)

@@ -1,0 +1,219 @@
+"""Stands between a symbol's ticks and its series: keeps its mends, and drops idle polls.
+
+| A tick                      | On a mended day                  | If it changes nothing |
+|-----------------------------|----------------------------------|-----------------------|
+| plain                       | is stored as it is               | is a sign of life     |
+| read through a shape        | is stored as the mend reads it   | is a sign of life     |
+| marked "poll"               | is stored as the mend reads it   | is nothing at all     |
+| of `fix`, or of a restore   | is stored, and replaces the mend | has its result sent   |
+"""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from enum import IntEnum
+from typing import cast
+
+from streamfit.engine.bar import Bar, updated
+from streamfit.engine.mend import MAX_MENDS, DayPrices, Marked, Mend, accepted_days, prices_of
+from streamfit.engine.series.series import Series
+from streamfit.engine.series.splits import split_of
+from streamfit.engine.tick import Change, Deletion, Split, Tick, checked_tick
+from streamfit.errors import BadTick
+from streamfit.steps import STEP, Steps
+
+
+class News(IntEnum):
+    """What some ticks meant for their symbol. Each level includes those before it."""
+
+    NONE = 0
+    MENDED = 1
+    """It must be fitted again, but nothing shows that its feed is alive."""
+    SEEN = 2
+    """Its feed is alive."""
+    FRESH = 3
+    """Its newest bar is new, or has moved."""
+
+
+class Mender:
+    """One symbol's series, with the mends that its ticks must pass."""
+
+    __slots__ = ("_by_day", "mends", "series")
+
+    def __init__(self, series: Series, mends: tuple[Mend, ...] = ()) -> None:
+        self.series = series
+        self.mends = mends
+        """Oldest first. The owner stores them with the ledger, whenever this is a new object."""
+        self._by_day = {mend.day: mend for mend in mends}
+
+    @property
+    def empty(self) -> bool:
+        return not self.mends and self.series.empty
+
+    def apply(
+        self, changes: Sequence[Change | Marked], order: int, late: bool, shaped: bool
+    ) -> Steps[tuple[News, BadTick | None]]:
+        """Apply a message's ticks up to any that is refused, and give that refusal too.
+
+        `order` and `late` are as for `Series.apply`. `shaped` ticks were read through a shape.
+        """
+        news = News.NONE
+        try:
+            for start in range(0, len(changes), STEP):
+                if start:
+                    yield
+                some = changes[start : start + STEP]
+                if Marked in map(type, some) or (self.mends and any(map(self._meets_mend, some))):
+                    for each in self._without_idle_polls(some):
+                        news = max(news, self._take(each, order, late, shaped))
+                else:
+                    news = max(news, self._store(cast("Sequence[Change]", some), order, late))
+        except BadTick as refusal:
+            return news, refusal
+        return news, None
+
+    def _meets_mend(self, change: Change | Marked) -> bool:
+        return change.day is None or change.day in self._by_day
+
+    def _without_idle_polls(self, changes: Sequence[Change | Marked]) -> Sequence[Change | Marked]:
+        """A short cut: one read of the ledger rules out most of a history that is sent again."""
+        polls = {each.day: each for each in changes if type(each) is Marked and each.mark == "poll"}
+        if len(polls) < len(changes):
+            return changes
+        bars = self.series.newest(len(polls), max(polls) + timedelta(1))
+        read_from = bars[0].day if len(bars) == len(polls) else date.min
+        held = {bar.day: bar for bar in bars}
+        return [
+            poll
+            for day, poll in polls.items()
+            if day < read_from or day in self._by_day or not _holds(held.get(day), poll.change)
+        ]
+
+    def _take(self, tick: Change | Marked, order: int, late: bool, shaped: bool) -> News:
+        if not isinstance(tick, Marked):
+            return self._take_fed(tick, order, late, mended=shaped, polled=False)
+        if tick.mark == "poll" and tick.change:
+            return self._take_fed(tick.change, order, late, mended=True, polled=True)
+        mend = self._by_day.get(tick.day) or Mend(tick.day)
+        if late and mend.order > order:
+            return News.NONE
+        mend, changes = self._decided(mend, tick)
+        self._keep(mend._replace(order=order))
+        news = self._store(changes, order, late)
+        restores = isinstance(tick.mark, Mend)
+        return max(news, News.MENDED) if restores else News.MENDED
+
+    def _decided(self, mend: Mend, tick: Marked) -> tuple[Mend, list[Change]]:
+        """The day's mend after a tick of `fix` or of a restore, and the changes to its bar."""
+        day, mark, change = tick
+        changes, held = [change] if change else [], self.series.bar(day)
+        if isinstance(mark, Mend):
+            return mark, changes
+        if mark == "accept":
+            if held is None:
+                raise BadTick("missing", f"{day} has no bar; accept the day that the flaw names")
+            return mend._replace(accepted=True), []
+        if mark == "undo":
+            if day not in self._by_day:
+                raise BadTick("missing", f"{day} has no mend or acceptance to undo")
+            return Mend(day), self._towards(day, mend.unmended, mend.split) if mend.corrects else []
+        if isinstance(change, Split):
+            return mend, changes
+        if not mend.corrects:
+            mend = mend._replace(unmended=held and prices_of(held))
+        given = prices_of(change) if isinstance(change, Tick) else None
+        if held is not None:
+            split, until = (None, None) if given else (split_of(held), held.last)
+            mend = mend._replace(split=split, until=until)
+        return mend._replace(replaced=mend.unmended, given=given), changes
+
+    def _take_fed(
+        self, change: Change, order: int, late: bool, *, mended: bool, polled: bool
+    ) -> News:
+        """Apply a tick from anyone but `fix`. `mended` says whether a mend holds for it."""
+        mends, changes = self.mends, [change]
+        if change.day is None:
+            self._by_day = {each.day: each for each in mends if late and each.order > order}
+            self._list_mends()
+            return max(self._store(changes, order, late), News.MENDED)
+        mend = self._by_day.get(change.day)
+        if isinstance(change, Split):
+            if polled and self.series.split_on(change.day) == change.ratio:
+                return News.NONE
+        elif mend is not None and mend.corrects:
+            unmended = _after(mend.unmended, change)
+            if mended and isinstance(change, Tick) and not _is_whole(change):
+                changes = [part] if (part := mend.of_part(change)) else []
+            elif mended:
+                split = change.split if isinstance(change, Tick) else None
+                changes = self._towards(mend.day, mend.of_bar(unmended), split)
+            if unmended != mend.unmended and not (late and mend.order > order):
+                self._keep(mend._replace(unmended=unmended, order=order))
+        elif polled and isinstance(change, Deletion):
+            changes = self._towards(change.day, None)
+        if polled:
+            changes = [it for it in changes if not _holds(self.series.bar(change.day), it)]
+            if not changes and self.mends is mends:
+                return News.NONE
+        news = self._store(changes, order, late)
+        return news if self.mends is mends else max(news, News.MENDED)
+
+    def _towards(
+        self, day: date, prices: DayPrices | None, split: float | None = None
+    ) -> list[Change]:
+        """The changes that give a day these prices, or no bar. A declared split outlasts them."""
+        if prices is not None:
+            return [checked_tick(self.series.spec.scale, day, *prices, split)]
+        if (held := self.series.bar(day)) is None:
+            return []
+        ratio = split_of(held)
+        return [Deletion(day), Split(day, ratio)] if ratio else [Deletion(day)]
+
+    def _store(self, changes: Sequence[Change], order: int, late: bool) -> News:
+        series = self.series
+        moves = series.moves
+        wrote = series.apply(changes, order, late)
+        if series.moves != moves:
+            return News.FRESH
+        return News.SEEN if wrote or not late else News.NONE
+
+    def _keep(self, mend: Mend) -> None:
+        """Make this the day's mend or, if it says nothing, leave the day with none."""
+        by_day = self._by_day
+        if not mend.corrects:
+            mend = Mend(mend.day, accepted=mend.accepted, order=mend.order)
+        if mend.corrects or mend.accepted:
+            if mend.day not in by_day and len(by_day) >= MAX_MENDS:
+                raise BadTick(
+                    "limit",
+                    f"the symbol already has {MAX_MENDS:,} mended or accepted days; withdraw one "
+                    "with `streamfit fix --undo`, or send corrections with `streamfit publish`",
+                )
+            by_day[mend.day] = mend
+        else:
+            by_day.pop(mend.day, None)
+        self._list_mends()
+
+    def _list_mends(self) -> None:
+        self.mends = tuple(self._by_day[day] for day in sorted(self._by_day))
+        self.series.accept(accepted_days(self.mends))
+
+
+def _holds(held: Bar | None, change: Change | None) -> bool:
+    """Whether a day that has this bar, or none, is already as the tick or deletion has it."""
+    if not isinstance(change, Tick):
+        return held is None and isinstance(change, Deletion)
+    if held is None:
+        return False
+    bar = change if change.moment is None else updated(held, change, held.order)
+    return bar[1:5] == held[1:5] and change.split in (None, held.split)
+
+
+def _is_whole(tick: Tick) -> bool:
+    return tick.moment is None or (tick.moment.midnight and not tick.widens)
+
+
+def _after(prices: DayPrices | None, change: Tick | Deletion) -> DayPrices | None:
+    """A day's prices after one more tick."""
+    if isinstance(change, Deletion):
+        return None
+    return prices_of(updated(prices and Bar(change.day, *prices), change))
