@@ -40,7 +40,7 @@ class Daemon:
         self.live = live = LiveState(store.summaries(), self._history)
         self.metrics.follow(live)
         self._settings = settings
-        self._notifier = Notifier(settings, self.metrics)
+        self._notifier = Notifier(settings, self.metrics, live.health)
         self._ownership = Ownership(settings, health=live.health)
         self._announcer = announcer = Announcer(settings, live, self._ownership)
         self._committer = Committer(

@@ -9,6 +9,7 @@ import time
 from datetime import date
 from typing import NamedTuple
 
+from streamfit.engine.alerts.mistakes import unmatched
 from streamfit.engine.days import lag
 from streamfit.engine.days.calendars import calendar
 from streamfit.phrases import counted, quoted
@@ -51,6 +52,10 @@ class Checkup:
         self._live = live
         self._found: Findings = {}
         self._progress: dict[str, _Progress] = {}
+        self._idle_rules: Findings = {}
+        self._held_before: object = None
+        self._matched_for: object = None
+        """The settings and the symbols that `_idle_rules` was worked out for."""
         self._log = Throttle(20)
 
     async def run(self) -> None:
@@ -66,6 +71,7 @@ class Checkup:
         found = _calendars(settings, date.fromtimestamp(now))
         for name, feed in settings.named_feeds.items():
             found |= yield from self._check_feed(settings, name, feed, now)
+        found |= yield from self._check_rules(settings)
         self._progress = {name: self._progress[name] for name in settings.named_feeds}
         before, self._found = self._found, found
         for key in before.keys() - found.keys():
@@ -76,6 +82,21 @@ class Checkup:
                 self._log.warning("trouble", kind=kind, reason=cause, cure=cure)
             health.report(kind, cause, cure, subject)
             yield
+
+    def _check_rules(self, settings: Settings) -> Steps[Findings]:
+        """The rules that match no symbol. While a backfill brings symbols, none is added."""
+        summaries = self._live.summaries
+        # A new symbol goes last, so these two change whenever the set of symbols does.
+        held = len(summaries), next(reversed(summaries), None)
+        steady, self._held_before = held == self._held_before, held
+        if (steady or self._idle_rules) and self._matched_for != (settings, held):
+            symbols = {*summaries, *(each for feed in settings.feeds for each in feed.symbols)}
+            self._idle_rules, self._matched_for = {}, (settings, held)
+            for rule in settings.alerts:
+                for name, words in unmatched([rule], symbols).items():
+                    self._idle_rules["advice", f"rule {name}"] = words
+                yield
+        return self._idle_rules
 
     def _check_feed(self, settings: Settings, name: str, feed: Feed, now: float) -> Steps[Findings]:
         health, since = self._live.health, self._waiting_since(name, feed, now)

@@ -97,7 +97,9 @@ class Processor:
             try:
                 if symbol not in engine.summaries:
                     self._check_room(symbol, changes)
-                yield from engine.apply(symbol, changes, message.order, message.late, now)
+                yield from engine.apply(
+                    symbol, changes, message.order, message.late, now, decoded.shaped
+                )
                 stored += len(changes)
                 # A sender that waits for its confirmation goes on to read the result.
                 if symbol in engine.pace.holds and token(message.payload):

@@ -25,6 +25,10 @@ _OF_SYMBOL = {
     "forecast_5": "Annualised volatility expected over the next 5 days",
     "forecast_21": "Annualised volatility expected over the next 21 days",
     "surprise": "The last day's span over the daily deviation that was forecast for it",
+    "price": "The newest bar's close or, with none, its mid-range",
+    "price_change": "The price's change since the bar before",
+    "expected_low": "The low of the range that nine days in ten stay inside",
+    "expected_high": "The high of the range that nine days in ten stay inside",
 }
 _MEANINGS = {
     **_OF_WINDOW,
