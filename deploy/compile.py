@@ -25,7 +25,7 @@ MODULES = [
 ]
 
 # Fused multiply-adds would round differently from Python. With semantic interposition, no call
-# between our own functions could be inlined.
+# between our own functions could be inlined. A PLT would add a jump to each call into Python.
 SETUP = f"""
 from mypyc.build import mypycify
 from setuptools import setup
@@ -36,7 +36,7 @@ extensions = mypycify(
 )
 for extension in extensions:
     if "-O2" in extension.extra_compile_args:
-        flags = ["-ffp-contract=off", "-fno-semantic-interposition"]
+        flags = ["-ffp-contract=off", "-fno-semantic-interposition", "-fno-plt"]
         extension.extra_compile_args = [*extension.extra_compile_args, *flags]
 setup(name="streamfit", packages=[], ext_modules=extensions)
 """

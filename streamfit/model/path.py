@@ -29,7 +29,7 @@ class Path:
 
     def __init__(self, prices: Prices, count: int, unit: int) -> None:
         self._prices = prices
-        self._unit = unit
+        self._unit, self._unit_squared = unit, unit * unit
         self._start = 0
         self._end = count - 1
         self._nu = (0, 1)
@@ -77,7 +77,7 @@ class Path:
         if not known or moves != self._estimated_moves:
             rise, run = self._nu
             squares = first.energy() + last.energy() - self._anchor.energy() - energy(rise, run)
-            variance = ratio(max(squares, 0), moves * unit * unit)
+            variance = ratio(max(squares, 0), moves * self._unit_squared)
             self._estimate = (ratio(rise, run * unit), sqrt(variance))
             self._touches, self._estimated_moves = (first, last), moves
         return self._estimate
@@ -186,7 +186,7 @@ class Path:
             first = departure(backward, -rise, run)
             last = departure(forward, rise, run)
             step = (last.y - first.y, last.x + first.x)
-            excess = compare(step[0], run, rise, step[1])
+            excess = 0 if step == (rise, run) else compare(step[0], run, rise, step[1])
             if not excess:
                 self._nu = step
                 return first, last

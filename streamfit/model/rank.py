@@ -1,7 +1,7 @@
 """Where a window's `vol` stands among its own past values."""
 
 from array import array
-from bisect import bisect_left, insort
+from bisect import bisect_left
 from math import nan
 from typing import Final
 
@@ -16,19 +16,28 @@ _LEAST_DAYS: Final = 60
 class Rank:
     """A window's `vol` on each of the last `DAYS` days, by day and by size. Give them oldest first.
 
-    >>> Rank([0.1] * 45 + [0.3] * 15).of(0.3)
+    >>> Rank([0.1] * 45 + [0.3] * 15).place_today(0.3)
     0.75
     """
 
     def __init__(self, values: list[float]) -> None:
-        self._by_day = array("d", values)
+        self._by_day = array("d", values)  # a ring, once it is full
         self._by_size = array("d", sorted(values))
         self._count = len(values)
         self._oldest = 0
+        self._today = nan
+        self._lower = 0  # how many values are below today's
 
-    def add(self, value: float) -> None:
-        """Add a finished day's value, in place of the oldest once there are `DAYS`."""
-        insort(self._by_size, value)
+    def place_today(self, value: float) -> float:
+        """Set today's value, and return the share of days below it; NaN if they are too few."""
+        if value != self._today:
+            self._today, self._lower = value, bisect_left(self._by_size, value)
+        return self._lower / self._count if self._count >= _LEAST_DAYS else nan
+
+    def end_day(self) -> None:
+        """Keep today's value, in place of the oldest once there are `DAYS`."""
+        value, self._today = self._today, nan
+        self._by_size.insert(self._lower, value)
         if self._count < DAYS:
             self._by_day.append(value)
             self._count += 1
@@ -38,13 +47,8 @@ class Rank:
             self._oldest = (self._oldest + 1) % DAYS
 
     def newest(self) -> float | None:
+        """Yesterday's value."""
         return self._by_day[self._oldest - 1] if self._count else None
-
-    def of(self, value: float) -> float:
-        """The share of the days whose value was lower than this, or NaN if the days are too few."""
-        if self._count < _LEAST_DAYS:
-            return nan
-        return bisect_left(self._by_size, value) / self._count
 
 
 class PastVols:

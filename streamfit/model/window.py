@@ -3,7 +3,7 @@
 from streamfit.model.path import Path
 from streamfit.model.prices import Point, Prices
 from streamfit.model.rank import PastVols
-from streamfit.model.volatility import Sums, Volatilities, of_move, vol, volatilities
+from streamfit.model.volatility import Sums, Volatilities, of_move, volatilities
 from streamfit.model.walk import Walk
 
 
@@ -42,10 +42,11 @@ class Window:
         self._last = prices.point(0)
         self._sums = Sums()
         self._sums.set_sum(self._closed, of_move(before, self._last))
-        self._settled = False
+        self._settled = self._ranked = False  # whether `settle` and `volatilities` are up to date
         self._estimated_from = (0, 0, 0, 0)
         self.walk_estimate = (0.0, 0.0, 0.0, 0.0)
         self.path_estimate = (0.0, 0.0)
+        self.vol_rank = 0.0
 
     def moves(self) -> list[tuple[int, int]]:
         """The interval that each day-to-day move must lie in: the paper's [aᵢ, bᵢ]. O(N)."""
@@ -60,15 +61,20 @@ class Window:
 
     def appended(self, before: Point, after: Point, move: Sums) -> None:
         """Take in the bar `after`, which follows `before`. `move` is the move between them."""
+        full = self.n == self.size
+        if full and self.size > 1:  # one move has no `vol`
+            if not self._ranked:
+                self.volatilities()
+            self.rank.end_day()
         self.path.appended(after[0], after[1])
         self.walk.add(after[1] - before[0], after[0] - before[1])
-        if self.n < self.size:
-            self.n += 1
+        if full:
+            self._drop_oldest_move()
         else:
-            self._expire()
+            self.n += 1
         self._closed, self._sums = self._sums, self._closed
         self._sums.set_sum(self._closed, move)
-        self._last, self._settled = after, False
+        self._last, self._settled, self._ranked = after, False, False
 
     def revised(self, before: Point, after: Point, move: Sums) -> None:
         """Replace the newest bar by `after`. The arguments are as for `appended`."""
@@ -77,7 +83,7 @@ class Window:
             self.path.revised(after[0], after[1])
             self.walk.remove(low - before[0], high - before[1])
             self.walk.add(after[1] - before[0], after[0] - before[1])
-            self._settled = False
+            self._settled = self._ranked = False
         self._sums.set_sum(self._closed, move)
         self._last = after
 
@@ -96,16 +102,14 @@ class Window:
         return steps
 
     def volatilities(self) -> Volatilities:
-        return volatilities(self._sums, self._first, self._last, self.n, self._per_year / self.n)
+        """Work out the volatilities, and bring `vol_rank` up to date."""
+        found = volatilities(self._sums, self._first, self._last, self.n, self._per_year / self.n)
+        self.vol_rank, self._ranked = self.rank.place_today(found[0]), True
+        return found
 
-    def _expire(self) -> None:
-        """Give the rank the `vol` of the day that has ended, and drop the oldest move."""
-        sums, gone, first = self._sums, self._first, self._prices.point(self.size)
-        if self.size > 1:
-            drift = self._last[0] + self._last[1] - gone[0] - gone[1]
-            per_bar = self._per_year / self.n
-            self.rank.add(vol(float(sums.ranges), sums.middles, drift, self.n, per_bar))
+    def _drop_oldest_move(self) -> None:
+        gone, first = self._first, self._prices.point(self.size)
         self.walk.remove(first[1] - gone[0], first[0] - gone[1])
         self.path.expired()
-        sums.subtract(of_move(gone, first))
+        self._sums.subtract(of_move(gone, first))
         self._first = first

@@ -32,7 +32,7 @@ class Figures:
         # Where the two are equal, the path's rounding to the grid must not put it below.
         self.path_sigma = max(path_sigma, self.sigma)
         self.vols = window.volatilities()
-        self.rank = window.rank.of(self.vols[0])
+        self.rank = window.vol_rank
         day, week, month = forecast.deviations()
         month *= annual
         self.forecasts = (day * annual, week * annual, month, BAND_LOW * month, BAND_HIGH * month)
@@ -49,17 +49,26 @@ class ResultMaker:
         self._fields = fields = _BLANK.copy()
         fields["schema"], fields["symbol"], fields["window"] = 1, symbol, size
         fields["scale"], fields["periods_per_year"] = spec.scale, spec.periods_per_year
+        # Most updates leave these two groups of fields as they were.
+        self._counts: tuple[int, int, bool, int, int, str] = (0, 0, False, 0, 0, "")
+        self._drifts = (0.0, -1.0, 0.0, 0.0)
 
     def of(self, row: Figures, day: date) -> Result:
         fields = self._fields
-        fields["date"], fields["n"], fields["ready"] = day, row.n, row.n == row.size
-        fields["steps"], fields["degenerate"] = row.steps, row.degenerate
-        fields["nu"], fields["sigma"] = row.nu, row.sigma
-        fields["nu_low"], fields["nu_high"] = row.nu_low, row.nu_high
+        fields["date"] = day
+        counts = (row.n, row.steps, row.degenerate, row.suspect, row.flaw_day, row.flaw or "")
+        if counts != self._counts:
+            self._counts = counts
+            fields["n"], fields["ready"] = row.n, row.n == row.size
+            fields["steps"], fields["degenerate"] = row.steps, row.degenerate
+            fields["suspect"] = _date(row.suspect) if row.suspect else None
+            fields["flaw"] = row.flaw
+            fields["flaw_date"] = _date(row.flaw_day) if row.flaw_day else None
+        drifts = (row.nu, row.sigma, row.nu_low, row.nu_high)
+        if drifts != self._drifts:
+            self._drifts = drifts
+            fields["nu"], fields["sigma"], fields["nu_low"], fields["nu_high"] = drifts
         fields["path_nu"], fields["path_sigma"] = row.path_nu, row.path_sigma
-        fields["suspect"] = _date(row.suspect) if row.suspect else None
-        fields["flaw"] = row.flaw
-        fields["flaw_date"] = _date(row.flaw_day) if row.flaw_day else None
         vols, forecasts = row.vols, row.forecasts
         fields["vol"] = _or_null(vols[0])
         fields["vol_parkinson"] = vols[1]
