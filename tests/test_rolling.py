@@ -12,7 +12,7 @@ import pytest
 from streamfit import BadTick, RollingFit, solve
 from tests.support.bars import BASE, SHAPES, assert_expected, day, expected, real
 
-LOOKING_BACK = {"flaw", "flaw_date", "surprise", "vol_rank"}
+LOOKING_BACK = {"flaw", "flaw_date", "surprise", "expected_low", "expected_high", "vol_rank"}
 LOOKING_BACK |= {f"forecast_{each}" for each in (1, 5, 21, "low", "high")}
 """The fields that read bars from before the window."""
 

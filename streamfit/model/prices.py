@@ -11,6 +11,11 @@ MISSING: Final = -(1 << 61)
 """An open or close that was not sent. It has more digits than a float, so no price lands on it."""
 
 
+def last_price(point: Point) -> int:
+    """Twice a bar's close or, with none, twice its mid-range."""
+    return point[0] + point[1] if point[3] == MISSING else point[3] + point[3]
+
+
 class Prices:
     """A run of bars, each addressed by `back`: the number of bars after it, so 0 is the newest.
 

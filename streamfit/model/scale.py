@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from decimal import Context, Decimal
 from fractions import Fraction
-from math import exp, log, nan
+from math import exp, log, nan, sqrt
 from operator import truediv
 from typing import Any, Final
 
@@ -13,6 +13,7 @@ _JUMP: Final = (27, 20)
 _LOG_UNIT: Final = 1 << 48
 _LOG_STEPS: Final = float(_LOG_UNIT)
 _LOG_JUMP: Final = round(log(_JUMP[0] / _JUMP[1]) * _LOG_UNIT)
+_LARGEST_LOG: Final = 709.0  # `exp` overflows beyond it
 _PRICE_PLACES: Final = 57
 _EXACT: Final = Context(prec=200)
 _divide: Final = truediv
@@ -58,6 +59,18 @@ class Scale(ABC):
         """The inverse of `grid`."""
 
     @abstractmethod
+    def middle(self, high: float, low: float) -> float:
+        """The price that lies midway between two on this scale."""
+
+    @abstractmethod
+    def change(self, before: int, after: int) -> float:
+        """The return between two values on the grid, which are given doubled."""
+
+    @abstractmethod
+    def moved(self, start: int, steps: float) -> float:
+        """The price at some grid steps from a value, which is given doubled."""
+
+    @abstractmethod
     def far_above(self, low: int, high: int) -> bool:
         """Whether one bar's `low` is so far above another's `high` as to suggest a split."""
 
@@ -78,6 +91,15 @@ class LogScale(Scale):
     def price(self, value: Fraction) -> float:
         return exp(value / _LOG_UNIT)
 
+    def middle(self, high: float, low: float) -> float:
+        return sqrt(high * low)
+
+    def change(self, before: int, after: int) -> float:
+        return exp(float(after - before) / 2 / _LOG_STEPS) - 1
+
+    def moved(self, start: int, steps: float) -> float:
+        return exp(min((float(start) / 2 + steps) / _LOG_STEPS, _LARGEST_LOG))
+
     def far_above(self, low: int, high: int) -> bool:
         return low - high > _LOG_JUMP
 
@@ -96,6 +118,15 @@ class PriceScale(Scale):
 
     def price(self, value: Fraction) -> float:
         return float(value / self.unit)
+
+    def middle(self, high: float, low: float) -> float:
+        return ratio(self.grid(high) + self.grid(low), 2 * self.unit)
+
+    def change(self, before: int, after: int) -> float:
+        return ratio(after - before, 2 * self.unit)
+
+    def moved(self, start: int, steps: float) -> float:
+        return (float(start) / 2 + steps) / float(self.unit)
 
     def far_above(self, low: int, high: int) -> bool:
         return high > 0 and low * _JUMP[1] > high * _JUMP[0]

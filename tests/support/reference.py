@@ -1,4 +1,4 @@
-"""The forecast, surprise, rank and vol's band, straight from their definitions, in NumPy."""
+"""The forecast, surprise, rank, bands and price fields, from their definitions, in NumPy."""
 
 import numpy as np
 
@@ -10,10 +10,10 @@ WEIGHTS = {
 RANGE_WEIGHT = (2 * np.log(2) - 1) / (4 * np.log(2))
 
 
-def on_scale(ticks, scale):
-    """Highs and lows in the newest unit, from ticks that come oldest first."""
+def on_scale(ticks, scale, sides=("high", "low")):
+    """Highs and lows, or other prices, in the newest unit, from ticks that come oldest first."""
     later = np.cumprod([1, *[tick.get("split") or 1 for tick in ticks[:0:-1]]])[::-1]
-    prices = np.array([[tick[side] for tick in ticks] for side in ("high", "low")]) / later
+    prices = np.array([[tick.get(side) for tick in ticks] for side in sides], float) / later
     return np.log(prices) if scale == "log" else prices
 
 
@@ -35,11 +35,19 @@ def batch(ticks, window, scale="log", periods=252):
     middle, year = (high + low) / 2, np.sqrt(periods)
     names = [f"forecast_{each}" for each in (1, 5, 21, "low", "high")]
     fields = dict.fromkeys([*names, "surprise", "vol_rank", "vol_low", "vol_high"])
+    (close,) = on_scale(ticks, scale, ["close"])
+    before, last = np.where(np.isnan(close), middle, close)[-2:]
+    as_price, as_change = (np.exp, np.expm1) if scale == "log" else (float, float)
+    fields |= {"price": as_price(last), "price_change": as_change(last - before)}
+    fields |= dict.fromkeys(["expected_low", "expected_high"])
     if len(ticks) >= 21:
         forecasts = [deviation(high, low, days) * year for days in WEIGHTS]
         fields |= zip(names, [*forecasts, 0.55 * forecasts[2], 1.53 * forecasts[2]], strict=True)
     if len(ticks) >= 22 and (expected := deviation(high[:-1], low[:-1], 1)):
         fields["surprise"] = (max(high[-1], middle[-2]) - min(low[-1], middle[-2])) / expected
+        down, up = (2.14, 2.02) if np.isnan(close[-2]) else (1.98, 1.85)
+        fields["expected_low"] = as_price(before - down * expected)
+        fields["expected_high"] = as_price(before + up * expected)
     n = min(window, len(ticks) - 1)
     if n > 1:
         slide = np.lib.stride_tricks.sliding_window_view

@@ -15,12 +15,21 @@ _FIELDS: Final = set(_BLANK)
 _date: Final = date.fromordinal
 _new: Final[Any] = object.__new__
 
+PriceFigures = tuple[float, float, float, float]
+"""`price`, `price_change`, `expected_low` and `expected_high`."""
+
 
 class Figures:
     """The fields of one window's newest result. For null, a float is NaN and a day is 0."""
 
     def __init__(
-        self, window: Window, forecast: Forecast, annual: float, suspect: int, flaw: Mark | None
+        self,
+        window: Window,
+        forecast: Forecast,
+        annual: float,
+        prices: PriceFigures,
+        suspect: int,
+        flaw: Mark | None,
     ) -> None:
         """`annual` annualises a day's deviation on the grid. Days are ordinals."""
         self.size = window.size
@@ -37,6 +46,7 @@ class Figures:
         month *= annual
         self.forecasts = (day * annual, week * annual, month, BAND_LOW * month, BAND_HIGH * month)
         self.surprise = forecast.surprise()
+        self.prices = prices
         self.suspect = suspect
         self.flaw = None if flaw is None else flaw.flaw
         self.flaw_day = 0 if flaw is None else flaw.day
@@ -69,7 +79,7 @@ class ResultMaker:
             self._drifts = drifts
             fields["nu"], fields["sigma"], fields["nu_low"], fields["nu_high"] = drifts
         fields["path_nu"], fields["path_sigma"] = row.path_nu, row.path_sigma
-        vols, forecasts = row.vols, row.forecasts
+        vols, forecasts, prices = row.vols, row.forecasts, row.prices
         fields["vol"] = _or_null(vols[0])
         fields["vol_parkinson"] = vols[1]
         fields["vol_close"] = _or_null(vols[2])
@@ -85,6 +95,9 @@ class ResultMaker:
         fields["forecast_high"] = _or_null(forecasts[4])
         fields["surprise"] = _or_null(row.surprise)
         fields["vol_rank"] = _or_null(row.rank)
+        fields["price"], fields["price_change"] = prices[0], prices[1]
+        fields["expected_low"] = _or_null(prices[2])
+        fields["expected_high"] = _or_null(prices[3])
         result: Result = _new(Result)
         object.__setattr__(result, "__dict__", fields.copy())
         object.__setattr__(result, "__pydantic_fields_set__", _FIELDS)

@@ -57,11 +57,18 @@ class FlawFinder:
     """
 
     def __init__(
-        self, spec: Spec, days: Sequence[int], prices: Prices, splits: dict[int, float]
+        self,
+        spec: Spec,
+        days: Sequence[int],
+        prices: Prices,
+        splits: dict[int, float],
+        accepted: frozenset[int],
     ) -> None:
+        """A spike, gap or jump is never named on an `accepted` day, but still counts as a move."""
         self._days = days
         self._prices = prices
         self._splits = splits
+        self._accepted = accepted
         self._scale = SCALES[spec.scale]
         self._calendar = None if spec.calendar is None else calendar(spec.calendar)
         # A calendar cuts only new ticks, so it does not vouch for the weekends already stored.
@@ -113,7 +120,7 @@ class FlawFinder:
         apart = (low > old_high and scale.far_above(low, old_high)) or (
             old_low > high and scale.far_above(old_low, high)
         )
-        self._jump = self._day if apart else self._closed_jump
+        self._jump = self._day if apart and self._day not in self._accepted else self._closed_jump
         previous, middle = old_high + old_low, high + low
         self._huge = spike = self._beyond(high, low, previous, self._usual)
         self._returned = False
@@ -127,10 +134,10 @@ class FlawFinder:
         wide = spike and self._beyond(high, low, middle, self._usual)
         if not isnan(self._split) and self._splits_twice(previous, middle, apart):
             self._today = Mark("double-split", self._day, False)
-        elif self._gap and not wide:
-            self._today = Mark("gap", self._day, False)
+        elif not (spike or self._gap) or self._day in self._accepted:
+            self._today = None
         else:
-            self._today = Mark("spike", self._day, wide) if spike else None
+            self._today = Mark("gap" if self._gap and not wide else "spike", self._day, wide)
 
     def flaw(self, oldest: int, kind: Flaw | None = None) -> Mark | None:
         """The newest flaw, of this kind or any, in a window that begins on the day `oldest`.

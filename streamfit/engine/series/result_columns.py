@@ -28,7 +28,7 @@ _FLOATS: Final = (
     *("nu", "sigma", "nu_low", "nu_high", "path_nu", "path_sigma", "vol", "vol_parkinson"),
     *("vol_close", "vol_garman_klass", "vol_rogers_satchell", "vol_yang_zhang", "vol_low"),
     *("vol_high", "forecast_1", "forecast_5", "forecast_21", "forecast_low", "forecast_high"),
-    *("surprise", "vol_rank"),
+    *("surprise", "vol_rank", "price", "price_change", "expected_low", "expected_high"),
 )
 _WHOLE: Final = ("date", "n", "steps", "suspect", "flaw_date")
 _SMALL: Final = ("ready", "degenerate", "flaw")
@@ -67,13 +67,13 @@ def columns(spec: Spec, bars: Iterable[Bar]) -> list[Columns]:
 
 
 def _packed(row: Figures, day: int) -> bytes:
-    vols, forecasts = row.vols, row.forecasts
+    vols, forecasts, prices = row.vols, row.forecasts, row.prices
     # fmt: off
     return _pack(
         row.nu, row.sigma, row.nu_low, row.nu_high, row.path_nu, row.path_sigma,
         vols[0], vols[1], vols[2], vols[3], vols[4], vols[5], vols[6], vols[7],
         forecasts[0], forecasts[1], forecasts[2], forecasts[3], forecasts[4],
-        row.surprise, row.rank,
+        row.surprise, row.rank, prices[0], prices[1], prices[2], prices[3],
         day, row.n, row.steps, row.suspect, row.flaw_day,
         row.n == row.size, row.degenerate, FLAWS.index(row.flaw),
     )

@@ -2,7 +2,7 @@
 
 from array import array
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from fractions import Fraction
 from math import sqrt
@@ -10,12 +10,12 @@ from typing import Final
 
 from streamfit.engine.bar import Bar
 from streamfit.engine.result import Flaw, Result
-from streamfit.engine.series.figures import Figures, ResultMaker
+from streamfit.engine.series.figures import Figures, PriceFigures, ResultMaker
 from streamfit.engine.series.flaw_finder import HINDSIGHT_BARS, FlawFinder
 from streamfit.engine.series.splits import Splits
 from streamfit.engine.spec import Spec
 from streamfit.model.forecast import Forecast
-from streamfit.model.prices import MISSING, Point, Prices
+from streamfit.model.prices import MISSING, Point, Prices, last_price
 from streamfit.model.rank import PastVols
 from streamfit.model.scale import SCALES
 from streamfit.model.volatility import of_move
@@ -36,8 +36,12 @@ class Tail:
     worked out afresh. A change of split alters every earlier bar, and so needs a new tail.
     """
 
-    def __init__(self, symbol: str | None, spec: Spec, bars: Sequence[Bar]) -> None:
+    def __init__(
+        self, symbol: str | None, spec: Spec, bars: Sequence[Bar], accepted: Collection[date] = ()
+    ) -> None:
+        """`accepted` are the days whose spike or gap is real. Like the splits, they are fixed."""
         self._spec = spec
+        self._accepted = frozenset([day.toordinal() for day in accepted])
         self._depth = spec.depth
         self._makers = [ResultMaker(symbol, spec, size) for size in spec.windows]
         self._scale = SCALES[spec.scale]
@@ -48,6 +52,7 @@ class Tail:
         self._date = bars[-1].day if bars else date.min
         self.day: int = self._days[-1] if bars else 0
         """The newest bar's day, as an ordinal."""
+        self._price = self._price_of(bars[-1]) if bars else 0.0
         self._began_empty = len(bars) < 2
         self._windows: list[Window] = []
         self._outlook: tuple[Forecast, FlawFinder] | None = None
@@ -59,6 +64,8 @@ class Tail:
     def put(self, bar: Bar) -> None:
         """Append, insert or replace a bar. One too old to matter is passed over."""
         day, point = bar.day.toordinal(), self._point(bar)
+        if day >= self.day and (price := self._price_of(bar)) != self._price:
+            self._price, self._results = price, None
         if day > self.day:
             self._date, self.day = bar.day, day
             self._append(point)
@@ -72,11 +79,11 @@ class Tail:
         if self._prices.count < 2:
             return []
         forecast, finder = self._fit()
-        rows = []
+        prices, rows = self._price_figures(forecast), []
         for window in self._windows:
             oldest = self._days[-1 - window.n]
             suspect, flaw = finder.suspect(oldest), finder.flaw(oldest)
-            rows.append(Figures(window, forecast, self._annual, suspect, flaw))
+            rows.append(Figures(window, forecast, self._annual, prices, suspect, flaw))
         return rows
 
     def results(self) -> list[Result]:
@@ -198,7 +205,7 @@ class Tail:
         prices = self._prices
         start = min(self._spec.windows[-1] + 3, prices.count - 1)
         forecast = Forecast(prices, start)
-        finder = FlawFinder(self._spec, self._days, prices, self._splits.ratios)
+        finder = FlawFinder(self._spec, self._days, prices, self._splits.ratios, self._accepted)
         for back in range(start, -1, -1):
             high, low = prices.high(back), prices.low(back)
             if back < start:
@@ -207,6 +214,16 @@ class Tail:
             finder.advance(back, forecast.usual)
             finder.revise(high, low)
         return forecast, finder
+
+    def _price_figures(self, forecast: Forecast) -> PriceFigures:
+        scale, start = self._scale, last_price(self._before)
+        change = scale.change(start, last_price(self._last))
+        down, up = forecast.expected_range(from_close=self._before[3] != MISSING)
+        return self._price, change, scale.moved(start, down), scale.moved(start, up)
+
+    def _price_of(self, newest: Bar) -> float:
+        """The `price` of the newest bar. It is not read from the grid, which would round it."""
+        return self._scale.middle(newest.high, newest.low) if newest.close is None else newest.close
 
     def _point(self, bar: Bar) -> Point:
         bar = self._splits.adjusted(bar)
