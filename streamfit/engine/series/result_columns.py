@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from datetime import date
 from math import nan
 from struct import Struct
 from typing import Any, Final
@@ -57,9 +58,9 @@ class Recorder:
         return [_unpacked(packed) for packed in self._packed]
 
 
-def columns(spec: Spec, bars: Iterable[Bar]) -> list[Columns]:
+def columns(spec: Spec, bars: Iterable[Bar], accepted: Collection[date] = ()) -> list[Columns]:
     """Each window's results after each of a symbol's bars, given oldest first and one a day."""
-    series, recorder = Series(None, spec, MemoryLedger()), Recorder()
+    series, recorder = Series(None, spec, MemoryLedger(), accepted=accepted), Recorder()
     for bar in bars:
         series.put(bar)
         recorder.add(series)

@@ -12,12 +12,17 @@ from streamfit.engine.series.series import Series
 from streamfit.engine.series.tail import Tail
 from streamfit.engine.spec import Spec
 from streamfit.engine.tick import Tick
+from streamfit.model.scale import LogScale
 from tests.engine.series.test_series import SEQUENCES, operations
 from tests.support.bars import day, real, scaled, wandering, weekday
 from tests.support.reference import batch
 
 PRICE_FIELDS = ("price", "price_change", "expected_low", "expected_high")
 CLEAN = wandering(random.Random(5), 50)
+
+
+def near(value):
+    return None if value is None else pytest.approx(value, rel=1e-9, abs=1e-11)
 
 
 def close_of(when, high, low):
@@ -42,7 +47,7 @@ def test_after_any_operation_the_price_fields_match_numpy_and_a_restart(spec, st
         for result, cold in zip(series.results(), restarted, strict=True):
             wanted = batch(ticks, result.window, spec.scale)
             for name in PRICE_FIELDS:
-                assert result[name] == cold[name] == pytest.approx(wanted[name], 1e-9, 1e-11), name
+                assert result[name] == cold[name] == near(wanted[name]), name
             if result.expected_low is not None:
                 seen.add("no close" if ticks[-2]["close"] is None else "close")
                 seen |= {"split" for each in ticks[-30:] if each.get("split", 1) != 1}
@@ -96,11 +101,9 @@ def test_the_price_follows_a_change_too_small_for_the_grid():
         assert fit.update(day(1), 101, 99, close=close).price == close
 
 
-def test_absurd_splits_do_not_overflow_the_range():
-    fit = RollingFit(5)
-    for x in range(40):
-        result = fit.update(day(x), 1e30, 1e-30, split=1e-30 if x % 2 else 1e30)
-    assert 0 <= result.expected_low < result.expected_high < float("inf")
+def test_an_absurd_forecast_does_not_overflow_the_range():
+    scale = LogScale()
+    assert 1e300 < scale.moved(2 * scale.grid(1e80), 600.0 * scale.unit) < float("inf")
 
 
 def results(ticks, accepted=()):
