@@ -19,16 +19,18 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from streamfit.daemon.store import Store
+from streamfit.engine.alerts.alert import Alert
 from streamfit.mqtt.connection import Connection
 from streamfit.mqtt.redelivery import Placed, Receipt, Sequencer
 from streamfit.mqtt.undelivered import Undelivered
 from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.metrics import Metrics
 from streamfit.pipeline.notices import Notifier
-from streamfit.pipeline.outbox import still_owed
+from streamfit.pipeline.outbox import still_owed, stray_alerts
 from streamfit.pipeline.processed import Processed
 from streamfit.pipeline.processor import Processor
 from streamfit.pipeline.status import Status
@@ -79,6 +81,11 @@ class Committer:
         self._metrics = metrics
         self._notices = notifier.open_queue(store.notes(_NOTICES))
         self._status = status
+        self._strays: dict[str, list[Alert]] | None = None
+        """By symbol, alerts that another store left raised and no commit has yet judged. None
+        until the broker has been asked."""
+        self._adopter: Processor | None = None
+        """The processor that has been given them."""
         self._processor = self._new_processor()
         self._receipts: list[Receipt] = []
         self._outbox_end = store.outbox_end()
@@ -125,6 +132,9 @@ class Committer:
             self._store.rollback()
             self._processor = self._new_processor()
             raise
+        if self._strays:
+            for symbol in processed.summaries:
+                self._strays.pop(symbol, None)
         return processed
 
     async def deliver(
@@ -153,7 +163,12 @@ class Committer:
         """Publish what is left in the outbox, and any alert state that the broker has lost."""
         rows = self._store.outbox()
         owed = [each for number in rows if number > self._confirmed for each in rows[number]]
-        owed = await still_owed(owed, self._live.summaries, self.settings.topics, outlet)
+        summaries, topics = self._live.summaries, self.settings.topics
+        if self._strays is None and self.settings.alerts:
+            strays, self._strays = await stray_alerts(owed, summaries, topics, outlet), {}
+            for alert in strays:
+                self._strays.setdefault(alert.symbol, []).append(alert)
+        owed = await still_owed(owed, summaries, topics, outlet)
         outlet.send(owed, partial(self._confirm, self._outbox_end, []))
 
     def _new_processor(self) -> Processor:
@@ -168,6 +183,9 @@ class Committer:
             else:  # which may have changed the calendars and the shapes of messages
                 self._processor = self._new_processor()
         processor, turn = self._processor, Turn()
+        if self._strays and self._adopter is not processor:
+            self._adopter = processor
+            await turn.run(processor.adopt([*chain(*self._strays.values())], time.time()))
         for _, message in batch.placed:
             if message is not None:
                 await turn.run(processor.handle(message, time.time()))

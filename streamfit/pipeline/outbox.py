@@ -1,9 +1,14 @@
 """The outbox: publications that have been committed, but that the broker has yet to confirm."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
+from pydantic import ValidationError
+
+from streamfit.engine.alerts.alert import Alert
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.mqtt.connection import Connection
+from streamfit.runtime.turns import Turn
 from streamfit.topics import Publication, Topics
 
 
@@ -48,6 +53,30 @@ async def still_owed(
         retained |= await outlet.retained(*sorted(alert_topics - retained.keys()))
         owed = _unseen(owed, set(retained.values()))
     return owed
+
+
+async def stray_alerts(
+    owed: Sequence[Publication],
+    summaries: Mapping[str, SymbolSummary],
+    topics: Topics,
+    outlet: Connection,
+) -> list[Alert]:
+    """The raised alerts that another store left at the broker, as when a backup is restored.
+
+    One whose topic is in `owed`, which is about to be published, is no stray.
+    """
+    strays = []
+    queued = {each.topic for each in (*owed, *outlet.undelivered.clearings)}
+    retained, turn = await outlet.retained(topics.all_alerts), Turn()
+    for payload in retained.values():
+        await turn.pause()
+        with suppress(ValidationError):
+            alert = Alert.model_validate_json(payload)
+            held = summaries.get(alert.symbol)
+            known = held is not None and alert.rule in held.alerts
+            if alert.raised and not known and topics.alert(alert.symbol, alert.rule) not in queued:
+                strays.append(alert)
+    return strays
 
 
 def _unseen(publications: list[Publication], retained: set[bytes]) -> list[Publication]:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 
+from streamfit.engine.alerts.alert import Alert
 from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.engine import Engine
 from streamfit.engine.series.ledger import Ledger
@@ -123,6 +124,12 @@ class Processor:
             self._refresh(symbol, now)
         elif summary:
             self._processed.publications += summary.result_publications(symbol, self._topics)
+
+    def adopt(self, alerts: Sequence[Alert], now: float) -> Steps[None]:
+        """Take over alerts that another store left raised. Each is judged with its symbol."""
+        for _ in self._engine.adopt(alerts, now):
+            self._processed.word_notices()
+            yield
 
     def set_rules(self, rules: Sequence[Rule]) -> None:
         """Replace the alert rules. A symbol is judged by them at its next tick or `republish`."""
