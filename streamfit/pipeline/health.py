@@ -7,9 +7,11 @@ their own.
 
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
-from typing import Literal, get_args
+from typing import Annotated, Literal, get_args
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AwareDatetime, BaseModel, ConfigDict
+
+from streamfit.engine.descriptions import described
 
 Kind = Literal[
     "broker",
@@ -39,11 +41,13 @@ class Trouble(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    kind: Kind = Field(description="What it concerns")
-    subject: str | None = Field(None, description="Which feed, symbol or receiver, if one")
-    cause: str = Field(description="What is wrong, in plain words")
-    cure: str = Field(description="What a person can do about it")
-    since: AwareDatetime = Field(description="When it began")
+    kind: Annotated[Kind, described("What it concerns")]
+    subject: Annotated[
+        str | None, described("What tells it from others of its kind, such as the feed or symbol")
+    ] = None
+    cause: Annotated[str, described("What is wrong, in plain words")]
+    cure: Annotated[str, described("What a person can do about it")]
+    since: Annotated[AwareDatetime, described("When it began", "time")]
 
     @property
     def key(self) -> Key:

@@ -1,14 +1,18 @@
 """A refusal: the message on the `rejected` topic."""
 
-from pydantic import BaseModel, Field, ValidationError
+from typing import Annotated
+
+from pydantic import BaseModel, ValidationError
+
+from streamfit.engine.descriptions import described
 
 
 class Refusal(BaseModel):
     """Why a tick or a whole message was refused."""
 
-    topic: str = Field(description="The message's topic, up to 1,024 characters")
-    reason: str = Field(description="The cause in plain words")
-    payload: str = Field(description="The message's first 200 bytes")
+    topic: Annotated[str, described("The message's topic, up to 1,024 characters")]
+    reason: Annotated[str, described("The cause in plain words")]
+    payload: Annotated[str, described("The message's first 200 bytes")]
 
 
 def read(payload: bytes) -> Refusal | None:

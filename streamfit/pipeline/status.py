@@ -4,17 +4,17 @@ import json
 from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AwareDatetime,
     BaseModel,
-    Field,
     ValidationError,
     ValidatorFunctionWrapHandler,
     field_validator,
 )
 
+from streamfit.engine.descriptions import described
 from streamfit.pipeline.health import Trouble
 from streamfit.settings import Settings
 from streamfit.topics import Publication, Topics
@@ -27,30 +27,36 @@ _HEADROOM = 200
 class Counts(BaseModel):
     """What is held, so that a reader can tell whether the broker has shown it everything."""
 
-    symbols: int = Field(description="Symbols that are held")
-    results: int = Field(description="Results that are retained, one for each symbol and window")
-    raised: int = Field(description="Alerts that are raised")
-    flawed: int = Field(description="Symbols with a flaw in any window")
+    symbols: Annotated[int, described("Symbols that are held", "count")]
+    results: Annotated[int, described("Results, one for each symbol and window", "count")]
+    raised: Annotated[int, described("Alerts that are raised", "count")]
+    flawed: Annotated[int, described("Symbols with a flaw in any window", "count")]
 
 
 class Status(BaseModel):
     """Whether ticks are being taken, and what is wrong. Fields that do not apply are left out."""
 
-    state: Literal["online", "stalled", "offline"] = Field(
-        description="`online`: ticks are taken. `stalled`: they wait at the broker. "
-        "`offline`: the daemon has stopped, or lost the broker."
-    )
-    reason: str | None = Field(None, description="Why it is stalled")
-    version: str | None = Field(None, description="The release of streamfit")
-    settings: dict[str, Any] | None = Field(None, description="Those that decide the results")
-    confirms: bool = Field(False, description="Whether it confirms what `publish` sends")
-    mends: bool = Field(False, description="Whether it keeps a mend when a feed repeats the bar")
-    daemon: str | None = Field(None, description="Tells one run of a single daemon from another")
-    at: AwareDatetime | None = Field(None, description="Renewed each minute by a single daemon")
-    counts: Counts | None = Field(None, description="What the daemon holds")
-    troubles: list[Trouble] = Field([], description="The ten gravest troubles, or fewer")
-    trouble_count: int = Field(0, description="All troubles, those that are not listed too")
-    warnings: list[str] = Field([], description="The listed troubles, each as one sentence")
+    state: Annotated[
+        Literal["online", "stalled", "offline"],
+        described(
+            "`online`: ticks are taken. `stalled`: they wait at the broker. "
+            "`offline`: the daemon has stopped, or lost the broker."
+        ),
+    ]
+    reason: Annotated[str | None, described("Why it is stalled")] = None
+    version: Annotated[str | None, described("The release of streamfit")] = None
+    settings: Annotated[dict[str, Any] | None, described("The settings that decide results")] = None
+    confirms: Annotated[bool, described("Whether it confirms what `publish` sends")] = False
+    mends: Annotated[bool, described("Whether a mend outlasts a feed's repeats")] = False
+    daemon: Annotated[str | None, described("A name for this run of a single daemon")] = None
+    at: Annotated[
+        AwareDatetime | None,
+        described("When a single daemon last renewed it, to the minute", "time"),
+    ] = None
+    counts: Annotated[Counts | None, described("What the daemon holds")] = None
+    troubles: Annotated[list[Trouble], described("The gravest troubles, ten at most")] = []
+    trouble_count: Annotated[int, described("All troubles, listed or not", "count")] = 0
+    warnings: Annotated[list[str], described("The listed troubles, each as one sentence")] = []
 
     @classmethod
     def online(cls, of: Settings, troubles: Sequence[Trouble] = (), **details: Any) -> Self:

@@ -107,7 +107,9 @@ def test_a_lost_session_is_told_and_then_stands_as_advice(desk, peer):
 
 def test_a_daemon_that_never_comes_up_tells_and_never_beats(daemon, managed):
     broker, receiver = managed(Mosquitto), managed(Receiver)
-    health = f'notify_after = 0.5\nheartbeat_url = "{receiver.heartbeat_url}"\nheartbeat_every = 0.05'
+    health = (
+        f'notify_after = 0.5\nheartbeat_url = "{receiver.heartbeat_url}"\nheartbeat_every = 0.05'
+    )
     daemon(broker, config=f"{receiver.config}[health]\n{health}").start(wait=False)
     until(lambda: receiver.notices, "a notice")
     assert "broker trouble" in receiver.titles[0] and receiver.beats == 0
