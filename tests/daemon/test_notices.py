@@ -65,3 +65,21 @@ def test_a_wrong_url_stops_the_start(daemon):
     assert done.returncode == 1
     assert "notify 1: Apprise cannot use this URL" in done.stderr
     assert SECRET not in done.stderr
+
+
+def test_a_dead_broker_is_told_and_stops_the_heartbeat(daemon, managed, mosquitto):
+    hook = managed(Receiver)
+    health = f'notify_after = 3\nheartbeat_url = "{hook.heartbeat_url}"\nheartbeat_every = 0.1'
+    service = daemon(mosquitto, config=f"[health]\n{health}\n{hook.config}").start()
+    until(lambda: hook.beats, "a heartbeat")
+    mosquitto.kill()
+    until(lambda: hook.titles and hook.titles[-1].endswith(": broker trouble"), "the trouble")
+    beats, told = hook.beats, hook.notices[-1]["message"]
+    assert told.startswith("Cause: ") and "\nCure: " in told and "\nSince 2" in told
+    before = len(service.events("disconnected"))
+    until(lambda: len(service.events("disconnected")) > before, "another attempt to connect")
+    assert hook.beats == beats
+    mosquitto.start()
+    until(lambda: hook.titles[-1].endswith(": broker trouble has ended"), "its end")
+    until(lambda: hook.beats > beats, "the heartbeat's return")
+    assert SECRET not in service.log

@@ -10,9 +10,7 @@ from datetime import datetime
 from math import inf
 from typing import NamedTuple
 
-from streamfit.pipeline.health import Kind, Trouble
-
-Key = tuple[Kind, str | None]
+from streamfit.pipeline.health import Key, Kind, Trouble
 
 _MEMORY = 5
 """A trouble that returns within this many times `notify_after` belongs to the same spell."""

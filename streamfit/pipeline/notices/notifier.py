@@ -11,11 +11,11 @@ from typing import Self
 from prometheus_client import Counter, Gauge
 
 from streamfit.engine.alerts.mistakes import level_warnings
-from streamfit.pipeline.health import Health
+from streamfit.pipeline.health import Health, Key
 from streamfit.pipeline.metrics import Metrics
 from streamfit.pipeline.notices.courier import Courier, Post
 from streamfit.pipeline.notices.heartbeat import beat, heartbeat_url
-from streamfit.pipeline.notices.lasting import Key, LastingTroubles, TroubleNotice
+from streamfit.pipeline.notices.lasting import LastingTroubles, TroubleNotice
 from streamfit.pipeline.notices.queue import NoticeQueue
 from streamfit.pipeline.notices.receivers import Receiver, receivers
 from streamfit.pipeline.notices.trouble_wording import signature

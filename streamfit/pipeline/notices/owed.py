@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
-from streamfit.pipeline.notices.lasting import Key, TroubleNotice
+from streamfit.pipeline.health import Key
+from streamfit.pipeline.notices.lasting import TroubleNotice
 from streamfit.pipeline.notices.letter import Letter
 from streamfit.pipeline.notices.queue import LIMIT, NoticeQueue
 from streamfit.pipeline.notices.receivers import Receiver

@@ -3,10 +3,9 @@
 import socket
 from collections.abc import Sequence
 from itertools import groupby
-from typing import get_args
 
 from streamfit.phrases import counted
-from streamfit.pipeline.health import Kind
+from streamfit.pipeline.health import KINDS
 from streamfit.pipeline.notices.lasting import TroubleNotice
 from streamfit.pipeline.notices.letter import (
     ROOM,
@@ -61,7 +60,7 @@ def probe(sender: str) -> Letter:
 
 
 def _rank(notice: TroubleNotice) -> tuple[bool, int]:
-    return notice.lasted is not None, get_args(Kind).index(notice.trouble.kind)
+    return notice.lasted is not None, KINDS.index(notice.trouble.kind)
 
 
 def _paragraph(alike: Sequence[TroubleNotice], room: int) -> str:
