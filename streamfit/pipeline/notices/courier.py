@@ -34,7 +34,7 @@ _GATHER = 0.5
 
 _MOST_SINGLY = 5
 _BURST, _THEN_EVERY = 10, 30.0
-"""A receiver gets this many letters at once, and then one in this many seconds."""
+"""This many letters of alerts, or of troubles, go at once, and then one in this many seconds."""
 
 _RETRY_FIRST, _RETRY_CAP = 1.0, 60.0
 _TRIES = 3
@@ -69,20 +69,37 @@ class Post(NamedTuple):
     failures: Counter
 
 
+class _Allowance:
+    """A limit on the rate of letters: a burst, and then one at intervals."""
+
+    def __init__(self) -> None:
+        self.every = _THEN_EVERY
+        self._rested_at = 0.0
+        """From when a whole burst may go again."""
+
+    def left(self) -> float:
+        """How many letters may go now."""
+        return _BURST - max(self._rested_at - monotonic(), 0) / self.every
+
+    def spend(self) -> None:
+        self._rested_at = max(self._rested_at, monotonic()) + self.every
+
+
 class Courier:
     """One receiver's sender. Run it as a task, so that no receiver can delay another."""
 
     def __init__(self, receiver: Receiver, post: Post) -> None:
         self.receiver = receiver
-        """A reload may replace it with one of the same key."""
-        self.troubles = OwedTroubles(post.sender)
+        self._troubles = OwedTroubles(post.sender)
         self.woken = asyncio.Event()
         """Set it when there may be more to send."""
         self._post = post
-        self._owed: list[OwedTroubles | OwedAlerts] = [
-            self.troubles,
-            OwedAlerts(receiver, post.queues),
+        self._for_troubles = _Allowance()
+        self._lanes: list[tuple[OwedTroubles | OwedAlerts, _Allowance]] = [
+            (self._troubles, self._for_troubles),
+            (OwedAlerts(receiver, post.queues), _Allowance()),
         ]
+        """Each has its own allowance, so that a storm of alerts holds up no trouble."""
         self._backoff, self._failure_log = Backoff(_RETRY_FIRST, _RETRY_CAP), Throttle(1)
         self._failure: Failure | None = None
         """The last letter's failure."""
@@ -90,22 +107,28 @@ class Courier:
         """The targets that took the last letter."""
         self._probe_after = _PROBE_FIRST
         self._probe_at = 0.0
-        self._rested_at = 0.0
-        """From when the receiver may get a whole burst again."""
 
     @property
     def waiting(self) -> int:
         """How many notices the receiver is owed."""
-        return sum(map(len, self._owed))
+        return sum(len(owed) for owed, _ in self._lanes)
+
+    def follow(self, receiver: Receiver, notify_after: float) -> None:
+        """Take up reloaded settings. The receiver has the same key, but perhaps another name."""
+        self.receiver = receiver
+        self._for_troubles.every = min(_THEN_EVERY, notify_after / 4)
+        if not receiver.wants_health:
+            self._troubles.clear()
+        self._report()
 
     def tell(self, notices: Sequence[TroubleNotice]) -> None:
         """Send these, if the receiver wants troubles. It is never told of its own failing."""
         if self.receiver.wants_health:
             own = "receiver", self.receiver.name
-            self.troubles.add(each for each in notices if each.trouble.key != own)
+            self._troubles.add(each for each in notices if each.trouble.key != own)
             self.woken.set()
 
-    def report(self) -> None:
+    def _report(self) -> None:
         """Bring the receiver's entry in the list of troubles up to date."""
         name, failure = self.receiver.name, self._failure
         if failure is None:
@@ -119,20 +142,21 @@ class Courier:
         """Send until cancelled."""
         while True:
             self.woken.clear()
-            allowed = _BURST - max(self._rested_at - monotonic(), 0) / _THEN_EVERY
-            if allowed < 1:
-                await asyncio.sleep((1 - allowed) * _THEN_EVERY)
-                continue
-            for owed in self._owed:
-                if parcel := owed.parcel(min(_MOST_SINGLY, allowed)):
-                    if owed is self._owed[0]:
-                        self._owed.reverse()  # troubles and alerts take turns
-                    await self._deliver(parcel)
+            waits = [self._probe_at - monotonic()] if self._failure else []
+            for owed, allowance in self._lanes:
+                if (left := allowance.left()) < 1:
+                    waits.append((1 - left) * allowance.every)
+                elif parcel := owed.parcel(min(_MOST_SINGLY, left)):
+                    if owed is self._lanes[0][0]:
+                        self._lanes.reverse()  # troubles and alerts take turns
+                    if await self._deliver(parcel):
+                        allowance.spend()
                     break
             else:
-                await self._rest()
+                await self._rest(min(waits, default=None))
 
-    async def _deliver(self, parcel: Parcel) -> None:
+    async def _deliver(self, parcel: Parcel) -> bool:
+        """Try to send it, and say whether anyone may have seen it."""
         before, served, failure = self._failure, set[str](), None
         # A receiver that is known to fail in these ways would only hold later notices up.
         known = before is not None and (bool(self._served) or before.kind == "unanswered")
@@ -155,8 +179,8 @@ class Courier:
             parcel.set_aside()
         else:
             await asyncio.sleep(self._backoff.delay())
-            return
-        self._rested_at = max(self._rested_at, monotonic()) + _THEN_EVERY
+            return False
+        return True
 
     def _ever_shorter(self, parcel: Parcel) -> Iterator[Letter]:
         """A service's real limit may be below Apprise's, be in bytes, or be on certain words."""
@@ -168,23 +192,23 @@ class Courier:
                 break
         yield Letter(parcel.bare_title, _BARE, letter.raised)
 
-    async def _rest(self) -> None:
+    async def _rest(self, seconds: float | None) -> None:
         """Wait for more to send. If the receiver is failing and none comes, try it anyway."""
-        try:
-            async with asyncio.timeout(self._probe_at - monotonic() if self._failure else None):
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
                 await self.woken.wait()
-        except TimeoutError:
+        if self.woken.is_set():
+            await asyncio.sleep(_GATHER)
+        elif self._failure and self._probe_at <= monotonic():
             failure = await self._attempt(probe(self._post.sender), self._served)
             if failure is None:
                 self._recall()
             elif failure.kind == "unanswered":
                 self._probe_after = min(2 * self._probe_after, _PROBE_CAP)
             self._note(failure, self._served)
-        else:
-            await asyncio.sleep(_GATHER)
 
     def _recall(self) -> None:
-        for owed in self._owed:
+        for owed, _ in self._lanes:
             owed.recall()
 
     def _note(self, failure: Failure | None, served: set[str]) -> None:
@@ -197,7 +221,7 @@ class Courier:
             self._backoff.reset()
             self._probe_after = _PROBE_FIRST
         self._failure, self._served = failure, served
-        self.report()
+        self._report()
 
     async def _attempt(self, letter: Letter, served: set[str]) -> Failure | None:
         """Send once. A pool's thread would hold up the exit, so this has its own."""

@@ -121,11 +121,9 @@ class Notifier:
         for receiver in found:
             courier = before.get(receiver.key) or Courier(receiver, self._post)
             was_told = receiver.key in before and courier.receiver.wants_health
-            self._couriers[receiver.key], courier.receiver = courier, receiver
-            courier.report()
-            if not receiver.wants_health:
-                courier.troubles.clear()
-            elif not was_told:
+            self._couriers[receiver.key] = courier
+            courier.follow(receiver, self._lasting.notify_after)
+            if not was_told:
                 courier.tell([n for n in self._lasting.told if n.trouble.key in self._begun])
 
     def _match_tasks(self) -> None:

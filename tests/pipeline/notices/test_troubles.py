@@ -9,7 +9,7 @@ from structlog.testing import capture_logs
 
 from streamfit.errors import StreamfitError
 from streamfit.pipeline import health
-from streamfit.pipeline.notices import owed
+from streamfit.pipeline.notices import courier, owed
 from streamfit.pipeline.notices.lasting import TroubleNotice
 from streamfit.pipeline.notices.trouble_wording import trouble_letter
 from tests.pipeline.notices.sender import DAEMON, Sender, settings, soon
@@ -215,3 +215,19 @@ async def test_the_heartbeat_follows_a_reload_and_a_failure_is_logged_without_th
     ]
     assert SECRET not in f"{logs}{libraries_log()}"
     assert sender.health.troubles == []
+
+
+async def test_a_storm_of_alerts_holds_up_no_trouble(managed, monkeypatch):
+    monkeypatch.setattr(courier, "_BURST", 1)
+    monkeypatch.setattr(courier, "_THEN_EVERY", 3600)
+    hook = managed(Receiver)
+    sender = Sender({"url": hook.url}, notify_after=0.05)
+    async with sender.notifier:
+        sender.commit("A")
+        await sender.settled()
+        sender.commit("B")
+        sender.health.report(*BROKER)
+        await soon(lambda: STARTED in hook.titles)
+        sender.health.clear("broker")
+        await soon(lambda: ENDED in hook.titles)
+    assert hook.titles == ["A: r raised", STARTED, ENDED]
