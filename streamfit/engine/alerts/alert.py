@@ -2,10 +2,11 @@
 
 import datetime
 import json
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_serializer
 
+from streamfit.engine.descriptions import described
 from streamfit.engine.result import Flaw
 
 
@@ -14,24 +15,32 @@ class Alert(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    version: Literal[1] = Field(alias="schema", description="The version of this format")
-    symbol: str
-    rule: str = Field(description="The rule's name")
-    state: Literal["raised", "clear"]
-    condition: str = Field(description="What raises the alert, such as `vol(20) above 0.8`")
-    value: float | None = Field(
-        description="The figure, or the seconds with no news. Null if the figure is missing, "
-        "and in a rule for a flaw."
-    )
-    level: float | None = Field(
-        description="What the value was compared with. Null in a rule for a flaw."
-    )
-    since: datetime.datetime = Field(description="When the state changed")
-    flaw: Flaw | None = Field(None, description="Only in a rule for a flaw: the one found")
-    flaw_date: datetime.date | None = Field(None, description="Only in a rule for a flaw: its day")
-    date: datetime.date | None = Field(
-        None, description="Only in a rule on `surprise` or `price_change`: the day of the value"
-    )
+    version: Annotated[Literal[1], described("The version of this format")] = Field(alias="schema")
+    symbol: Annotated[str, described("The symbol")]
+    rule: Annotated[str, described("The rule's name")]
+    state: Annotated[Literal["raised", "clear"], described("Whether the condition holds")]
+    condition: Annotated[str, described("What raises the alert, such as `vol(20) above 0.8`")]
+    value: Annotated[
+        float | None,
+        described(
+            "The figure when the state changed, or the seconds with no news. Null if the figure "
+            "went missing, and in a rule for a flaw",
+            "the rule's",
+        ),
+    ]
+    level: Annotated[
+        float | None,
+        described("What the value was compared with. Null in a rule for a flaw", "the rule's"),
+    ]
+    since: Annotated[datetime.datetime, described("When the state changed", "time")]
+    flaw: Annotated[Flaw | None, described("Only in a rule for a flaw: the one found")] = None
+    flaw_date: Annotated[
+        datetime.date | None, described("Only in a rule for a flaw: its day", "date")
+    ] = None
+    date: Annotated[
+        datetime.date | None,
+        described("Only in a rule on `surprise` or `price_change`: the day of the value", "date"),
+    ] = None
 
     @property
     def raised(self) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 from streamfit.engine.alerts.alert import Alert
@@ -81,8 +82,8 @@ def notice(transition: Transition) -> Notice:
         text = _of_timeout(rule, alert)
     else:
         figure, text = _of_level(rule, alert, result, redefined)
-    if rule and result and result.__dict__.get("price") is not None:
-        text += _of_price(rule, result)
+    if result is not None and result.price is not None:
+        text += _of_price(result, result.price)
     return Notice(shown, name, bool(alert and alert.raised), at, figure, f"{shown}: {text}")
 
 
@@ -167,17 +168,16 @@ def _of_timeout(rule: Rule, alert: Alert) -> str:
     return f"its newest bar has not changed for at least {waited}. Its feed may be down or frozen."
 
 
-def _of_price(rule: Rule, result: Result) -> str:
+def _of_price(result: Result, price: float) -> str:
     """A line with the price and the day's move."""
-    price, change = _number(result["price"], False, _PRICE_DIGITS), result["price_change"]
-    move = ""
+    change, move = result.price_change, ""
     if change == 0:
         move = ", unchanged on the day"
     elif change is not None:
         percent = result.scale == "log"
         size = _number(abs(change), percent, 3 if percent else _PRICE_DIGITS - 1)
         move = f", {'up' if change > 0 else 'down'} {size} on the day"
-    return f"\n{'Last price' if rule.timeout else 'Price'} on {result.date}: {price}{move}."
+    return f"\nPrice on {result.date}: {_number(price, False, _PRICE_DIGITS)}{move}."
 
 
 def _mended(rule: Rule) -> str:
@@ -193,5 +193,6 @@ def _apart(value: float, level: float, percent: bool, fewest: int) -> tuple[str,
 
 
 def _number(value: float, percent: bool, digits: int) -> str:
-    rounded = float(f"{value * 100 if percent else value:.{digits}g}")
-    return f"{rounded:,.10g}{'%' if percent else ''}"
+    """To this many significant digits, and with no exponent: a coin may cost 0.00001234."""
+    rounded = Decimal(f"{value * 100 if percent else value:.{digits}g}")
+    return f"{rounded:,f}{'%' if percent else ''}"

@@ -224,6 +224,10 @@ def test_new_rules_are_judged_with_no_tick_and_only_changes_are_told(pipeline):
     [
         ({"above": 40}, True),
         ({"below": 10, "field": "forecast_21"}, True),
+        ({"below": -5, "field": "price_change"}, True),
+        ({"below": -0.05, "field": "price_change"}, False),
+        ({"above": 40, "field": "price"}, False),
+        ({"above": 40, "symbols": ["CL*", "A"]}, True),
         ({"above": 1.5}, False),
         ({"above": 40, "symbols": "CL*"}, False),
         ({"above": 6, "field": "surprise"}, False),
@@ -329,3 +333,27 @@ def test_a_closed_markets_trading_time_is_not_counted_again_each_second(pipeline
     for run.now in range(int(friday) + 86400, int(friday) + 86400 + 600):
         run.check_silence()
     assert (len(counts), run.notices) == (1, [])
+
+
+def closes(run, *prices):
+    for x, price in enumerate(prices):
+        run.send("A", {"date": str(day(x)), "high": price + 1, "low": price - 1, "close": price})
+
+
+def test_a_price_needs_no_full_window_and_is_raised_once(pipeline):
+    run = pipeline(windows=[20], alerts=rule(field="price", window=None, above=100_000.5))
+    closes(run, 99_000, 100_000, 100_001, 100_002, 90_000)
+    assert [(each["state"], each["value"]) for each in run.on("alerts/A/r")] == [
+        ("raised", 100_001),
+        ("clear", 90_000),
+    ]
+    assert run.on("alerts/A/r")[0]["condition"] == "price above 100000.5"
+
+
+def test_each_days_fall_is_raised_anew(pipeline):
+    run = pipeline(alerts=rule(field="price_change", window=None, below=-0.05, clear=-0.02))
+    closes(run, 100, 90, 80, 77, 70, 70)
+    assert [(each["state"], each["date"]) for each in run.on("alerts/A/r")] == [
+        *(("raised", str(day(x))) for x in (1, 2, 4)),
+        ("clear", str(day(5))),
+    ]

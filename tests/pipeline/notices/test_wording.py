@@ -117,3 +117,46 @@ def test_a_digest_gives_each_alerts_newest_state():
         "r is clear again for 1 symbol: A (2%).",
         "From 1970-01-01 00:00:00 UTC to 1970-01-01 00:00:03 UTC.",
     ]
+
+
+@pytest.mark.parametrize(
+    ("rule", "scale", "closes", "figure", "price"),
+    [
+        (
+            {"field": "price", "above": 9e4},
+            "log",
+            (8e4, 90_123.45),
+            "price is 90,123.45",
+            "90,123.45, up 12.7%",
+        ),
+        (
+            {"field": "price_change", "below": -0.05},
+            "log",
+            (200, 187.3),
+            "move is -6.35%",
+            "187.3, down 6.35%",
+        ),
+        (
+            {"field": "price_change", "below": -5},
+            "price",
+            (18.27, -37.63),
+            "move is -55.9",
+            "-37.63, down 55.9",
+        ),
+        (
+            {"field": "price", "below": 1},
+            "log",
+            (1.234e-5, 1.234e-5),
+            "price is 0.00001234",
+            "0.00001234, unchanged",
+        ),
+    ],
+)
+def test_a_notice_gives_the_price_and_the_days_move(pipeline, rule, scale, closes, figure, price):
+    bars = [
+        {"date": bar["date"], "high": close, "low": close, "close": close}
+        for bar, close in zip(BARS, closes, strict=False)
+    ]
+    run, [text] = texts(pipeline, rule, bars, scale=scale)
+    assert f"{figure} on " in text
+    assert run.notices[0].text.endswith(f"\nPrice on {BARS[1]['date']}: {price} on the day.")
