@@ -69,8 +69,9 @@ class Vendor:
             "PYTHONPATH": os.pathsep.join(map(str, filter(None, path))),
             "VENDOR_MOCK": self.url,
             "XDG_CACHE_HOME": str(self.directory),
-            # Should the redirection ever fail, a request still gets no further than this.
+            # In place of the machine's own proxy, which may listen on loopback and lead out.
             **dict.fromkeys(["http_proxy", "https_proxy", "HTTP_PROXY", "HTTPS_PROXY"], self.url),
+            **dict.fromkeys(["all_proxy", "ALL_PROXY"], self.url),
             **dict.fromkeys(["no_proxy", "NO_PROXY"], "127.0.0.1"),
         }
 
@@ -105,9 +106,9 @@ class Vendor:
         self.requests.append((time.monotonic(), path, dict(query)))
         if self.refusal:
             return web.Response(status=self.refusal[0], headers=self.refusal[1], text="No")
-        for word, (status, text) in self.odd.items():
+        for word, (status, text, *headers) in self.odd.items():
             if word in request.path_qs:
-                return web.Response(status=status, text=text)
+                return web.Response(status=status, text=text, headers=dict(*headers))
         if path == "/stream":
             return await self._stream(request)
         if reply := exchanges.BY_NAME.get(path.split("/")[1].split(".")[-2]):

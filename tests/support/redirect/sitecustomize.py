@@ -1,27 +1,15 @@
-"""On the path of a feed under test, this sends ccxt's and yfinance's requests to the mock."""
+"""Python runs this as it starts, so a process with this folder on its path is confined to loopback.
+
+Children inherit the path. `Vendor.env` sets it, and names the mock in VENDOR_MOCK.
+"""
 
 import os
-import sys
-from itertools import pairwise
+import traceback
 
-MOCK = os.environ.get("VENDOR_MOCK")
-SOURCE = dict(pairwise(sys.orig_argv)).get("feed", "").lower() if MOCK else ""
+try:
+    import loopback_guard
 
-if SOURCE == "yahoo":
-    from curl_cffi.requests import Session
-
-    request = Session.request
-
-    def redirected(self, method, url, **options):
-        return request(self, method, f"{MOCK}/{url.partition('://')[2]}", **options)
-
-    Session.request = redirected
-elif SOURCE and "://" not in SOURCE:
-    from ccxt.async_support.base.exchange import BaseExchange
-
-    fetch = BaseExchange.fetch
-
-    def redirected(self, url, *arguments, **options):
-        return fetch(self, f"{MOCK}/{url.partition('://')[2]}", *arguments, **options)
-
-    BaseExchange.fetch = redirected
+    loopback_guard.confine(os.environ["VENDOR_MOCK"])
+except BaseException:  # Python would print the error and carry on, with no guard
+    traceback.print_exc()
+    os._exit(70)
