@@ -1,146 +1,116 @@
-"""A source that asks a vendor for daily bars again and again, and sends those that have changed."""
+"""A source that asks a vendor for each symbol's daily bars, round after round."""
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
-from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
-from functools import partial
-from math import isclose
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from streamfit.engine.bar import Bar
-from streamfit.errors import StreamfitError
 from streamfit.feed.backlog import Backlog
-from streamfit.feed.source import Outage
+from streamfit.feed.destination import Destination
+from streamfit.feed.polled_symbol import PolledSymbol, Vendor
+from streamfit.feed.problems import Fault, NoBars, Outage, Verdicts
+from streamfit.feed.schedule import WEEK_POLLS, Schedule
 from streamfit.runtime.backoff import Backoff
 from streamfit.runtime.logs import log
-from streamfit.sending.tick_messages import message
 from streamfit.topics import Topics
 
-_BARS_AT_ONCE = 500
-"""Well within the smallest common packet limit, 128 kB."""
-
-_DAYS_A_BAR = 1.6
-"""Calendar days to a trading day, on an exchange with many holidays."""
-
-_MOST_DAYS = 20_000
-
-_OVERLAP = timedelta(7)
-"""Vendors go on correcting a day after it has closed."""
-
-_REVIEW_SECONDS = 86400
-"""Yahoo can adjust for a split weeks late, when only older days show it."""
-
-
-class History(NamedTuple):
-    bars: dict[date, Bar]
-    splits: frozenset[date] = frozenset()
-    """For which the vendor adjusts all earlier bars."""
-
-
-class NoBars(StreamfitError):
-    """The vendor answers, but has nothing for this symbol."""
-
-
-class Vendor(Protocol):
-    name: str
-    adjusts: bool
-    """Whether it rewrites its history after a split."""
-
-    def connected(self) -> AbstractAsyncContextManager[object]: ...
-
-    async def history(self, symbol: str, since: date | None) -> History:
-        """Within the vendor's rate limit; all it has if `since` is None and it `adjusts`."""
+_HUNG_SECONDS = 120
+_JUMP_SECONDS = 3600
 
 
 @dataclass
-class _Followed:
-    sent: dict[date, Bar] = field(default_factory=dict)
-    splits: frozenset[date] = frozenset()
-    reviewed_from: date = date.max
-    review_at: float = 0
+class _Failing:
+    """A symbol whose last poll failed."""
+
+    backoff: Backoff
+    answers: int
+    """How many answers the vendor had given by then, for all symbols."""
     retry_at: float = 0
-    failed_after: int | None = None
-    """How many answers the vendor had given when this symbol's last request failed, if it did."""
-    backoff: Backoff = field(default_factory=lambda: Backoff(first=20, cap=3600))
 
 
 class Poller:
-    plain = True
+    """Keeps the rounds going, and keeps one symbol's failures from holding up the others."""
 
     def __init__(self, vendor: Vendor, symbols: Sequence[str], topics: Topics, every: float):
-        self.topics = [topics.ticks(symbol) for symbol in symbols]
+        self.topics: dict[str, str | None] = {topics.ticks(symbol): symbol for symbol in symbols}
+        self.verdicts: Verdicts = {}
+        self.longest_retry = min(60, max(1, WEEK_POLLS * every))
         self._vendor = vendor
-        self._followed = {symbol: _Followed() for symbol in symbols}
-        self._message = partial(message, topics)
-        self._every = every
-        self._round: list[str] = []
+        self._symbols = [
+            PolledSymbol(name, vendor, Schedule(place, len(symbols), every))
+            for place, name in enumerate(symbols)
+        ]
+        self._every = self._round_seconds = every
+        self._round: list[PolledSymbol] = []
+        self._failing: dict[str, _Failing] = {}
         self._answers = 0
+        self._asked_at: float | None = None
+        self._clock_offset = time.time() - time.monotonic()
 
-    async def run(self, backlog: Backlog, depth: Callable[[], int]) -> None:
+    @property
+    def repeats_within(self) -> float:
+        return (WEEK_POLLS + 2) * self._round_seconds + 1
+
+    @property
+    def hung(self) -> bool:
+        return self._asked_at is not None and time.monotonic() - self._asked_at > _HUNG_SECONDS
+
+    async def run(self, backlog: Backlog, daemon: Destination) -> None:
         async with self._vendor.connected():
             while True:
                 began = time.monotonic()
-                # A round outlasts an outage, or a rate limit would starve the last symbols.
-                self._round = self._round or list(reversed(self._followed))
-                while self._round:
-                    span = timedelta(min(depth() * _DAYS_A_BAR, _MOST_DAYS))
-                    await self._try(self._round.pop(), backlog, span)
-                if all(each.retry_at and not each.sent for each in self._followed.values()):
-                    raise StreamfitError(f"{self._vendor.name} has bars for none of the symbols")
+                daemon.breaks += self._clock_jumped()
+                await self.finish_round(backlog, daemon)
+                self._round_seconds = max(self._every, time.monotonic() - began)
                 await asyncio.sleep(began + self._every - time.monotonic())
 
-    async def _try(self, symbol: str, backlog: Backlog, span: timedelta) -> None:
-        followed = self._followed[symbol]
-        if time.monotonic() < followed.retry_at:
+    async def finish_round(self, backlog: Backlog, daemon: Destination) -> None:
+        """A round outlasts an outage, or a rate limit would starve the last symbols."""
+        self._round = self._round or self._symbols[::-1]
+        while self._round:
+            await self._poll(self._round.pop(), backlog, daemon)
+        retrying = sum(bool(each.retry_at) for each in self._failing.values())
+        if not self._answers and retrying == len(self._symbols):
+            first = self.verdicts[self._symbols[0].name]
+            assert first is not None
+            cause = f"{self._vendor.name} has bars for none of the symbols: {first.cause}"
+            raise Fault(cause, first.cure)
+
+    async def _poll(self, symbol: PolledSymbol, backlog: Backlog, daemon: Destination) -> None:
+        failing = self._failing.get(symbol.name)
+        if failing and time.monotonic() < failing.retry_at:
             return
+        self._asked_at = time.monotonic()
         try:
-            changed = await self._changes(symbol, followed, datetime.now(UTC).date() - span)
+            messages = await symbol.poll(daemon, self._round_seconds)
         except (NoBars, Outage) as error:
-            # A symbol that fails again, while others have not, must not make them wait.
-            alone = followed.failed_after not in (None, self._answers)
-            followed.failed_after = self._answers
-            if isinstance(error, Outage) and (error.wait or not alone):
-                raise
-            followed.retry_at = time.monotonic() + followed.backoff.delay()
-            log.warning("no bars for a symbol", symbol=symbol, reason=str(error))
+            self._fail(symbol, error)
             return
+        finally:
+            self._asked_at = None
         self._answers += 1
-        followed.failed_after = None
-        followed.backoff.reset()
-        bars = sorted(changed.values())
-        # The newest go first, so that the result is right at once and no old alert fires.
-        for end in range(len(bars), 0, -_BARS_AT_ONCE):
-            part = bars[max(end - _BARS_AT_ONCE, 0) : end]
-            await backlog.put(self._message(symbol, part))
+        self._failing.pop(symbol.name, None)
+        for message in messages:
+            await backlog.put(message)
+        self.verdicts |= {None: None, symbol.name: symbol.shortfall(daemon.depth)}
 
-    async def _changes(self, symbol: str, followed: _Followed, start: date) -> dict[date, Bar]:
-        sent, vendor = followed.sent, self._vendor
-        review = (
-            not sent or start < followed.reviewed_from or time.monotonic() >= followed.review_at
-        )
-        bars, splits = await vendor.history(symbol, start if review else max(sent) - _OVERLAP)
-        if not bars:
-            raise NoBars(f"{vendor.name} gave no daily bars")
-        if vendor.adjusts and (splits - followed.splits or _rewritten(sent, bars)):
-            # The daemon may hold older bars than we would ask for, and they are in the old unit.
-            bars, splits = await vendor.history(symbol, None)
-            log.info("sending all history, which is adjusted for a split", symbol=symbol)
-            changed = bars
-        else:
-            changed = {day: bar for day, bar in bars.items() if sent.get(day) != bar}
-        if not sent:
-            log.info("backfill", symbol=symbol, bars=len(bars), last=str(max(bars)))
-        if review:
-            followed.reviewed_from, followed.review_at = start, time.monotonic() + _REVIEW_SECONDS
-        followed.sent = {day: each for day, each in (sent | bars).items() if day >= start}
-        followed.splits |= splits
-        return changed
+    def _fail(self, symbol: PolledSymbol, error: NoBars | Outage) -> None:
+        """Put the symbol off for a while, or raise the error if it may be the whole vendor's."""
+        # One that has had bars is likely to have them again soon.
+        first, cap = (self._every, WEEK_POLLS * self._every) if symbol.bars else (20, 3600)
+        fresh = _Failing(Backoff(first, cap), self._answers)
+        failing = self._failing.setdefault(symbol.name, fresh)
+        others_answered, failing.answers = failing.answers != self._answers, self._answers
+        if isinstance(error, Outage) and (error.wait or not others_answered):
+            raise error
+        failing.retry_at = time.monotonic() + failing.backoff.delay()
+        if self._answers:
+            self.verdicts[None] = None
+        if self.verdicts.get(symbol.name) != error.problem:
+            log.warning("no bars for a symbol", symbol=symbol.name, reason=str(error))
+        self.verdicts[symbol.name] = error.problem
 
-
-def _rewritten(sent: dict[date, Bar], bars: dict[date, Bar]) -> bool:
-    """Whether the oldest day that both have, and that had closed, is no longer as it was."""
-    closed = sorted(sent.keys() & bars.keys())[:-1]
-    return bool(closed) and not isclose(sent[closed[0]].high, bars[closed[0]].high, rel_tol=1e-4)
+    def _clock_jumped(self) -> bool:
+        """While the clock was behind, the daemon will have refused the newest days."""
+        before, self._clock_offset = self._clock_offset, time.time() - time.monotonic()
+        return abs(self._clock_offset - before) > _JUMP_SECONDS

@@ -1,36 +1,29 @@
-"""What the forwarding loop asks of a source, and how a source fails."""
+"""What a running feed asks of its source of prices."""
 
-from collections.abc import Callable
 from typing import Protocol
 
-from streamfit.errors import StreamfitError
 from streamfit.feed.backlog import Backlog
-
-
-class Outage(StreamfitError):
-    """The vendor cannot be used just now."""
-
-    def __init__(self, reason: str, wait: float = 0) -> None:
-        super().__init__(reason)
-        self.wait = wait
-        """The seconds for which the vendor wants to be left alone."""
+from streamfit.feed.destination import Destination
+from streamfit.feed.problems import Verdicts
 
 
 class Source(Protocol):
     """A vendor's prices as a supply of MQTT messages."""
 
-    topics: list[str]
-    """The MQTT topics that it publishes on."""
-    plain: bool
-    """Whether its messages are streamfit's own ticks, which no shape must read."""
+    topics: dict[str, str | None]
+    """The topics that it publishes on, each with its symbol if it carries only one."""
+    verdicts: Verdicts
+    """How the vendor is doing, and each symbol."""
+    longest_retry: float
+    """The most seconds to wait after an outage, unless the vendor asks for more."""
 
-    async def run(self, backlog: Backlog, depth: Callable[[], int]) -> None:
-        """Fill the backlog for ever. `depth` gives the bars that every field needs.
+    @property
+    def repeats_within(self) -> float:
+        """The seconds in which a tick that the daemon cannot take is likely to come again."""
 
-        It is run again after an `Outage`. Any other `StreamfitError` ends the feed.
-        """
+    @property
+    def hung(self) -> bool:
+        """Whether the vendor's library has failed to return, so that only a restart can help."""
 
-
-def retry_after(header: str | None, otherwise: float) -> float:
-    """The seconds of an HTTP Retry-After header."""
-    return float(header) if header and header.isdecimal() else otherwise
+    async def run(self, backlog: Backlog, daemon: Destination) -> None:
+        """Fill the backlog for ever. It is run again after an `Outage`."""

@@ -25,7 +25,7 @@ async def test_a_source_that_can_wait_loses_nothing_over_a_reconnection():
     await asyncio.sleep(0)
     assert not waiting.done()
     assert (backlog.take(2), backlog.take(2)) == (MESSAGES[:2], [])
-    backlog.confirm()
+    backlog.remove_oldest()
     await waiting
     backlog.rewind()
     assert (backlog.take(10), backlog.dropped) == (MESSAGES[1:4], 0)

@@ -17,6 +17,12 @@ def expected(bars, window):
     return json.loads(fit.result.model_dump_json(exclude={"steps", "symbol"}))
 
 
+def sent(client, symbol):
+    """The latest high that was sent for each day."""
+    ticks = [tick for each in client.on(f"streamfit/ticks/{symbol}") for tick in each]
+    return {tick["date"]: tick["high"] for tick in ticks if "high" in tick}
+
+
 def test_an_exchange_is_backfilled_kept_current_and_caught_up(
     daemon, mosquitto, peer, vendor, feed
 ):
@@ -42,7 +48,7 @@ def test_an_exchange_is_backfilled_kept_current_and_caught_up(
 
     heard, asked = len(client.messages), len(vendor.requests)
     until(lambda: len(vendor.requests) > asked + 2, "more rounds")
-    assert len(client.messages) == heard, "a bar that has not changed was sent again"
+    assert len(client.messages) == heard, "a bar that has not changed gave a result"
     running.stop()
 
 
@@ -120,12 +126,8 @@ def test_yahoo_is_sent_again_after_a_split(daemon, peer, vendor, feed):
     adjusted[max(bars)][1] *= 1.01
     vendor.bars["7203.T"] = adjusted
     client.result("7203.T", 20, **expected(adjusted, 20))
-
-    def sent():
-        ticks = [tick for each in client.on("streamfit/ticks/7203.T") for tick in each]
-        return {tick["date"]: tick["high"] for tick in ticks}
-
-    until(lambda: sent() == {str(day): bar[1] for day, bar in adjusted.items()}, "every day")
+    highs = {str(day): bar[1] for day, bar in adjusted.items()}
+    until(lambda: sent(client, "7203.T") == highs, "every day")
     running.stop()
 
 
@@ -145,7 +147,7 @@ def test_yahoo_with_an_earlier_split_a_hole_a_wrong_symbol_and_an_outage(
     priced = {day: bar for day, bar in bars.items() if bar[0]}
     client.result("ABC", 20, **expected(priced, 20))
     # A daemon may hold those days from before the split, however long ago.
-    until(lambda: sum(map(len, client.on("streamfit/ticks/ABC"))) == len(priced), "every day")
+    until(lambda: sent(client, "ABC").keys() == set(map(str, priced)), "every day")
     running.wait_for('"symbol": "NOPE"')
 
     asked = len(vendor.requests)

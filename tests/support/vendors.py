@@ -1,4 +1,13 @@
-"""A loopback server that answers as crypto exchanges, Yahoo and a WebSocket vendor do."""
+"""A loopback server that answers as crypto exchanges, Yahoo and a WebSocket vendor do.
+
+Start a process with `vendor.env` or `vendor.hurried_env`, and then change the vendor as you please:
+
+    vendor.bars["AAPL"] = daily_bars(900, weekends=False)  # edit it to rewrite or withdraw a day
+    vendor.markets["AAPL"] = NEW_YORK                      # how Yahoo stamps that symbol's days
+    vendor.keep = 3                                        # short answers; 0 for empty ones
+    vendor.refusal = 503, {}                               # an error for every request
+    vendor.down(); vendor.up()                             # no connection at all
+"""
 
 import asyncio
 import os
@@ -8,12 +17,28 @@ import threading
 import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from aiohttp import web
 
 from tests.support import exchanges
 from tests.support.daemon import COMMAND, environment
 from tests.support.waiting import free_port, until
+
+
+class Market(NamedTuple):
+    """As Yahoo describes one. It stamps a finished day with the hour at which that opened."""
+
+    kind: str
+    zone: str
+    opens: int
+
+
+TOKYO = Market("EQUITY", "Asia/Tokyo", 9)
+NEW_YORK = Market("EQUITY", "America/New_York", 9)
+FUTURES = Market("FUTURE", "America/New_York", 0)
+CURRENCIES = Market("CURRENCY", "Europe/London", 0)
 
 
 def daily_bars(days, *, weekends=True, swing=0.02, ending=0):
@@ -32,8 +57,8 @@ def daily_bars(days, *, weekends=True, swing=0.02, ending=0):
     return bars
 
 
-def _seconds(day, hour=0):
-    return int(datetime(day.year, day.month, day.day, hour, tzinfo=UTC).timestamp())
+def _seconds(day, hour=0, zone=UTC):
+    return int(datetime(day.year, day.month, day.day, hour, tzinfo=zone).timestamp())
 
 
 class Vendor:
@@ -41,15 +66,24 @@ class Vendor:
         self.directory = directory
         self.bars = {}
         self.splits = {}
+        self.markets = {}
+        self.live = {}
+        """By symbol: (aware datetime, bar), for a last row that Yahoo stamps with that instant."""
+        self.keep = None
+        """How many of a symbol's newest bars exist just now."""
         self.refusal = None
         """(status, headers) with which to answer everything."""
         self.odd = {}
-        """By a word in a request's address: (status, text) with which to answer it."""
+        """By a word in a request's address: (status, text) or (status, text, headers)."""
         self.requests = []
         """(time, path, query)"""
         self.heard = []
         """What each WebSocket connection has sent."""
         self.greeting = None
+        self.replies = {}
+        """By a word in what a WebSocket client sends: (delay, text, whether to hang up)."""
+        self.answers_pings = True
+        """Those of the WebSocket protocol."""
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self._socket = None
@@ -75,10 +109,22 @@ class Vendor:
             **dict.fromkeys(["no_proxy", "NO_PROXY"], "127.0.0.1"),
         }
 
-    def push(self, *texts):
+    @property
+    def hurried_env(self):
+        """The same, for a feed that does not wait long: see `redirect/hurry.py`."""
+        return self.env | {"VENDOR_HURRY": "1"}
+
+    def down(self):
+        self._run(self._runner.cleanup())
+
+    def up(self):
+        self._run(self._start())
+
+    def push(self, *messages):
         async def send():
-            for text in texts:
-                await self._socket.send_str(text)
+            for each in messages:
+                socket = self._socket
+                await (socket.send_str(each) if isinstance(each, str) else socket.send_bytes(each))
 
         self._run(send())
 
@@ -86,7 +132,7 @@ class Vendor:
         self._run(self._socket.close(code=1008, message=b"goodbye"))
 
     def kill(self):
-        self._run(self._runner.cleanup())
+        self.down()
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()
@@ -109,22 +155,24 @@ class Vendor:
         for word, (status, text, *headers) in self.odd.items():
             if word in request.path_qs:
                 return web.Response(status=status, text=text, headers=dict(*headers))
-        if path == "/stream":
+        if request.headers.get("Upgrade") == "websocket":
             return await self._stream(request)
         if reply := exchanges.BY_NAME.get(path.split("/")[1].split(".")[-2]):
             history = {
-                symbol: {_seconds(day): bar for day, bar in bars.items()}
-                for symbol, bars in self.bars.items()
+                symbol: {_seconds(day): bar for day, bar in self._shown(symbol)}
+                for symbol in list(self.bars)
             }
             return web.json_response(reply(path, query, history))
         if "/v8/finance/chart/" in path:
             return self._chart(path.rpartition("/")[2], query)
-        if path.endswith("/finance/quote"):
-            return web.json_response({"quoteResponse": {"result": [], "error": None}})
         return web.Response(text="crumb")
 
+    def _shown(self, symbol):
+        bars = sorted(self.bars[symbol].copy().items())  # a test may be changing them
+        return bars if self.keep is None else bars[max(len(bars) - self.keep, 0) :]
+
     async def _stream(self, request):
-        socket = web.WebSocketResponse()
+        socket = web.WebSocketResponse(autoping=self.answers_pings)
         await socket.prepare(request)
         self._socket = socket
         self.heard.append(heard := [])
@@ -132,32 +180,42 @@ class Vendor:
             await socket.send_str(self.greeting)
         async for message in socket:
             heard.append(message.data)
+            for word, reply in self.replies.items():
+                if word in str(message.data):
+                    self._replying = asyncio.create_task(self._reply(socket, heard, *reply))
         return socket
+
+    async def _reply(self, socket, heard, seconds, text, hangs_up):
+        await asyncio.sleep(seconds)
+        heard.append(("answered", text))
+        await socket.send_str(text)
+        if hangs_up:
+            await socket.close()
 
     def _chart(self, symbol, query):
         if symbol not in self.bars:
             error = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
             return web.json_response({"chart": {"result": None, "error": error}}, status=404)
-        since = int(query.get("period1", 0))
-        bars = {
-            at: bar for day, bar in self.bars[symbol].items() if (at := _seconds(day, 1)) >= since
-        }
+        kind, zone, opens = self.markets.get(symbol, TOKYO)
+        start, end = int(query["period1"]), int(query["period2"])
+
+        def stamped(pairs):
+            every = ((_seconds(day, opens, ZoneInfo(zone)), value) for day, value in pairs)
+            return {at: value for at, value in every if start <= at < end}
+
+        bars = stamped(self._shown(symbol))
+        if live := self.live.get(symbol):
+            bars[int(live[0].timestamp())] = live[1]
         splits = {
             str(at): {"date": at, "numerator": ratio, "denominator": 1}
-            for day, ratio in self.splits.items()
-            if (at := _seconds(day, 1)) >= since
+            for at, ratio in stamped(self.splits.items()).items()
         }
         quote = {
             name: [bar[place] for bar in bars.values()]
             for place, name in enumerate(["open", "high", "low", "close"])
         }
         result = {
-            "meta": {
-                "currency": "JPY",
-                "exchangeTimezoneName": "Asia/Tokyo",
-                "instrumentType": "EQUITY",
-                "validRanges": ["1d", "max"],
-            },
+            "meta": {"exchangeTimezoneName": zone, "instrumentType": kind},
             "timestamp": list(bars),
             "events": {"splits": splits},
             "indicators": {
@@ -165,6 +223,8 @@ class Vendor:
                 "adjclose": [{"adjclose": [close and close * 0.9 for close in quote["close"]]}],
             },
         }
+        if not bars:
+            result = {"meta": result["meta"], "indicators": {"quote": [{}]}}
         return web.json_response({"chart": {"result": [result], "error": None}})
 
 

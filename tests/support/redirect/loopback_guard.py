@@ -42,7 +42,7 @@ def _install():
     patches = {"aiohttp": _redirect_aiohttp, "curl_cffi": _guard_curl}
     for name in patches.keys() & sys.modules.keys():
         patches.pop(name)(sys.modules[name])
-    sys.meta_path.insert(0, _AfterImport(patches))
+    sys.meta_path.insert(0, AfterImport(patches))
 
 
 def _check(host):
@@ -131,7 +131,7 @@ class _Libcurl:
         return handle
 
 
-class _AfterImport:
+class AfterImport:
     """Patches a library as it is imported. Most processes never import these, which are slow."""
 
     def __init__(self, patches):

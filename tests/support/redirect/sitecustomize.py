@@ -4,12 +4,17 @@ Children inherit the path. `Vendor.env` sets it, and names the mock in VENDOR_MO
 """
 
 import os
+import sys
 import traceback
 
 try:
     import loopback_guard
 
     loopback_guard.confine(os.environ["VENDOR_MOCK"])
+    if os.environ.get("VENDOR_HURRY"):
+        import hurry
+
+        sys.meta_path.insert(0, loopback_guard.AfterImport(hurry.PATCHES))
 except BaseException:  # Python would print the error and carry on, with no guard
     traceback.print_exc()
     os._exit(70)
