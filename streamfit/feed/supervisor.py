@@ -1,0 +1,199 @@
+"""Keeps the `[[feeds]]` of the settings running, and turns their problems into troubles.
+
+Each feed has a process of its own, `child.py`. So a vendor's library cannot hold up a tick or end
+the daemon, which never imports one.
+"""
+
+import asyncio
+import signal
+import sys
+import time
+from asyncio.subprocess import PIPE, Process
+from contextlib import suppress
+
+from pydantic import ValidationError
+
+from streamfit.feed import child
+from streamfit.feed.prerequisites import check
+from streamfit.pipeline.health import Health
+from streamfit.runtime.backoff import Backoff
+from streamfit.runtime.logs import log
+from streamfit.settings import Settings
+from streamfit.settings.feeds import Feed
+
+_COMMAND = (sys.executable, "-P", "-m", child.__name__)
+_RESTARTS = "it is started again by itself; if this goes on, see the log and the machine's memory"
+
+_STEADY_SECONDS = 60
+_MOST_RELAPSES = 2
+"""After this many processes in a row have worked and soon died, the next must last
+`_STEADY_SECONDS` to count as working. Or else no trouble would last long enough to be told."""
+
+
+class Supervisor:
+    """Runs all the feeds of a single daemon. Raises `StreamfitError` for one that cannot run."""
+
+    def __init__(self, settings: Settings, health: Health) -> None:
+        self._health = health
+        self._changed = asyncio.Event()
+        self._running: dict[_Keeper, asyncio.Task[None]] = {}
+        self.follow(settings)
+
+    def follow(self, settings: Settings) -> None:
+        """Take up other feeds, or raise `StreamfitError` and change nothing."""
+        check(settings)
+        self._settings = settings
+        self._changed.set()
+
+    async def run(self) -> None:
+        """Run until cancelled, and then let each feed send what it holds."""
+        try:
+            while True:
+                await self._changed.wait()
+                self._changed.clear()
+                await self._match(self._settings)
+        finally:
+            await self._stop(list(self._running))
+
+    async def _match(self, settings: Settings) -> None:
+        wanted = settings.named_feeds
+        unwanted = [each for each in self._running if wanted.get(each.name) != each.feed]
+        await self._stop(unwanted)
+        for keeper in unwanted:
+            del self._running[keeper]
+            keeper.clear_symbols()
+            if keeper.name not in wanted:  # one that was only changed keeps it until it works
+                keeper.clear_feed()
+        kept = {each.name for each in self._running}
+        for name in (each for each in wanted if each not in kept):
+            keeper = _Keeper(settings, name, self._health)
+            self._running[keeper] = asyncio.create_task(keeper.run())
+
+    async def _stop(self, keepers: list["_Keeper"]) -> None:
+        tasks = [self._running[each] for each in keepers]
+        for task in tasks:
+            if not task.cancelling():
+                task.cancel()
+        if tasks:
+            await asyncio.wait(tasks)
+
+
+async def keep_running(settings: Settings, feed: Feed, health: Health) -> None:
+    """Run one feed until cancelled. Its troubles then go, since another node may take it over."""
+    name = next(name for name, each in settings.named_feeds.items() if each == feed)
+    keeper = _Keeper(settings, name, health)
+    try:
+        await keeper.run()
+    finally:
+        keeper.clear_symbols()
+        keeper.clear_feed()
+
+
+class _Keeper:
+    """Starts one feed's process again whenever it ends or hangs, and keeps its troubles."""
+
+    def __init__(self, settings: Settings, name: str, health: Health) -> None:
+        self.name, self.feed = name, settings.named_feeds[name]
+        self._health = health
+        self._briefing = child.briefing(settings, self.feed)
+        self._troubled: set[str] = set()
+        """The subjects of the troubles that its symbols have."""
+        self._relapses = 0
+        self._began = 0.0
+        self._worked = self._failing = False
+        """Whether the present process has ever said that it works, and last said that it fails."""
+
+    async def run(self) -> None:
+        backoff = Backoff(first=1, cap=60)
+        while True:
+            self._began, self._worked, self._failing = time.monotonic(), False, False
+            cause = await self._run_once()
+            if cause is not None:
+                self._health.report("feed", cause, _RESTARTS, self.name)
+            self._relapses = 0 if self._steady else self._relapses + self._worked
+            if self._steady or (self._worked and self._relapses < _MOST_RELAPSES):
+                backoff.reset()
+            delay = backoff.delay()
+            log.warning("a feed will restart", feed=self.name, retry_in=round(delay, 1))
+            await asyncio.sleep(delay)
+
+    def clear_feed(self) -> None:
+        self._health.clear("feed", self.name)
+
+    def clear_symbols(self) -> None:
+        while self._troubled:
+            self._health.clear("symbol", self._troubled.pop())
+
+    @property
+    def _steady(self) -> bool:
+        return time.monotonic() - self._began > _STEADY_SECONDS
+
+    async def _run_once(self) -> str | None:
+        """Run one process to its end. Return why it ended, unless it has reported that itself."""
+        name = self.name
+        try:
+            # In a session of its own, the terminal's Ctrl-C and hang-up do not reach it.
+            process = await asyncio.create_subprocess_exec(
+                *_COMMAND, name, stdin=PIPE, stdout=PIPE, start_new_session=True
+            )
+        except OSError as error:
+            return f"the feed {name} cannot be started: {error.strerror}"
+        log.info("feed started", feed=name, pid=process.pid)
+        try:
+            status = await self._listen(process)
+        except TimeoutError:
+            process.kill()
+            return f"the feed {name} hung for {child.SILENT_SECONDS} s"
+        finally:
+            await _end(process)
+        if status < 0:
+            return f"the feed {name} was ended by a signal ({signal.strsignal(-status)})"
+        if status and self._failing:
+            return None
+        return f"the feed {name} ended with status {status}"
+
+    async def _listen(self, process: Process) -> int:
+        """Give the process its settings, and take its reports until it ends."""
+        assert process.stdin is not None and process.stdout is not None
+        process.stdin.write(self._briefing)
+        loop = asyncio.get_running_loop()
+        async with asyncio.timeout(child.SILENT_SECONDS) as silence:
+            async for line in process.stdout:
+                silence.reschedule(loop.time() + child.SILENT_SECONDS)
+                with suppress(ValidationError):  # something printed as Python started
+                    self._take(child.Report.model_validate_json(line))
+            return await process.wait()
+
+    def _take(self, report: child.Report) -> None:
+        problem = report.problem
+        if report.symbol is not None:
+            # The daemon's own troubles of a symbol have the bare symbol as their subject.
+            subject = f"{report.symbol} from {self.name}"
+            if problem is None:
+                self._troubled.discard(subject)
+                self._health.clear("symbol", subject)
+            else:
+                self._troubled.add(subject)
+                self._health.report("symbol", problem.cause, problem.cure, subject)
+            return
+        self._failing = problem is not None
+        if problem is not None:
+            self._health.report("feed", problem.cause, problem.cure, self.name)
+        else:
+            self._worked = True
+            if self._relapses < _MOST_RELAPSES or self._steady:
+                self.clear_feed()
+
+
+async def _end(process: Process) -> None:
+    """Have the process drain. It is killed if it takes too long, or if we are cancelled again."""
+    assert process.stdin is not None
+    process.stdin.close()
+    try:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(process.communicate(), child.DRAIN_SECONDS)
+    finally:
+        if process.returncode is None:
+            with suppress(ProcessLookupError):
+                process.kill()
+            await process.wait()
