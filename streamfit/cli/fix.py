@@ -12,8 +12,10 @@ from streamfit.cli.display import formats
 from streamfit.cli.export import stored
 from streamfit.cli.flags.settings import CONNECTING, with_settings
 from streamfit.engine.bar import Bar
+from streamfit.engine.mend import Marked, Mend, with_mends
 from streamfit.engine.result import Result
 from streamfit.engine.tick import (
+    Change,
     Deletion,
     Split,
     checked_day,
@@ -26,6 +28,7 @@ from streamfit.mqtt.connection import connect
 from streamfit.mqtt.reconnect import guest_id
 from streamfit.phrases import quoted
 from streamfit.sending import recipient, sender
+from streamfit.sending.recipient import Recipient
 from streamfit.sending.tick_messages import AnyTick
 from streamfit.settings import Settings
 
@@ -57,6 +60,8 @@ def _ratio(_context: click.Context, _option: click.Parameter, text: str | None) 
     help="A split took effect that day: 4, 3:2 or 1:10. 1 withdraws it.",
 )
 @click.option("--delete", is_flag=True, help="Remove that day.")
+@click.option("--accept", is_flag=True, help="That day's spike or gap is real, and is no flaw.")
+@click.option("--undo", is_flag=True, help="Withdraw that day's mend and acceptance.")
 @click.option("--rename", metavar="NEW", help="Move all bars to this symbol. It reads the store.")
 @click.option("--forget", is_flag=True, help="Remove the symbol, with all its bars.")
 @with_settings(*CONNECTING, "state_dir", "cluster")
@@ -66,36 +71,53 @@ def fix(
     day: datetime | None,
     split: float | None,
     delete: bool,
+    accept: bool,
+    undo: bool,
     rename: str | None,
     forget: bool,
     **prices: float | None,
 ) -> None:
     """Mend a symbol's bars through the running daemon, and show its new results.
 
+    New prices and a deletion stand when a feed sends the replaced ones again.
+
     \b
     streamfit fix ABC 2025-04-29 --high 97.75 --low 94.58
     streamfit fix ABC 2025-04-29 --delete
+    streamfit fix ABC 2025-04-29 --accept
+    streamfit fix ABC 2025-04-29 --undo
     streamfit fix ABC 2025-04-17 --split 4
     streamfit fix FB --rename META
     streamfit fix ABC --forget
     """
     checked_symbol(symbol, len(symbol))
     corrects = split is not None or any(price is not None for price in prices.values())
-    if corrects + delete + forget + (rename is not None) != 1:
-        raise click.UsageError("give prices or --split, or one of --delete, --rename and --forget")
-    if (day is None) == (corrects or delete):
+    if corrects + delete + accept + undo + forget + (rename is not None) != 1:
+        raise click.UsageError(
+            "give prices or --split, or one of --delete, --accept, --undo, --rename and --forget"
+        )
+    if (day is None) == (corrects or delete or accept or undo):
         raise click.UsageError("give the DATE" if day is None else "that takes no DATE")
     if rename == symbol:
         raise click.UsageError("the new name is the old one")
-    change = Deletion(None) if day is None else _change(day.date(), split, delete, prices)
+    tick: Deletion | Marked = Deletion(None)
+    if day is not None and (accept or undo):
+        tick = Marked(checked_day(day.date()), "accept" if accept else "undo")
+    elif day is not None:
+        tick = Marked(day.date(), "mend", _change(day.date(), split, delete, prices))
 
-    before = asyncio.run(_results(settings, symbol))
+    daemon, before = asyncio.run(_look(settings, symbol))
+    if (accept or undo) and not daemon.mends:
+        flag = "--accept" if accept else "--undo"
+        raise StreamfitError(f"the daemon is too old for {flag}; upgrade it to 0.2.0 or later")
     if rename is not None:
-        asyncio.run(_results(settings, checked_symbol(rename, len(rename))))
+        asyncio.run(_look(settings, checked_symbol(rename, len(rename))))
         _copy(settings, symbol, rename)
-    _store(settings, symbol, [change])
-    after = asyncio.run(_results(settings, rename or symbol))
-    click.echo(_outcome(symbol, rename, change, before, after), err=True)
+    _store(settings, symbol, [tick])
+    _, after = asyncio.run(_look(settings, rename or symbol))
+    click.echo(_outcome(symbol, rename, tick, before, after), err=True)
+    if (delete or prices["high"] is not None) and not daemon.mends:
+        click.echo("The daemon is too old to keep a mend: a feed may put the bar back.", err=True)
     if after:
         write = formats.writer("table", sys.stdout, [rename or symbol])
         for result in after:
@@ -106,7 +128,7 @@ def fix(
 
 def _change(
     day: date, split: float | None, delete: bool, prices: dict[str, float | None]
-) -> AnyTick:
+) -> Change:
     if delete:
         return Deletion(checked_day(day))
     high, low = prices["high"], prices["low"]
@@ -129,25 +151,33 @@ def _store(settings: Settings, symbol: str, ticks: Sequence[AnyTick]) -> None:
 
 
 def _copy(settings: Settings, old: str, new: str) -> None:
-    def held(symbol: str) -> dict[date, Bar | Split]:
-        return {each.day: each for _, each in stored(settings, [symbol])}
-
-    own, copied = held(new), dict[date, Bar | Split]()
+    """Give the new symbol the bars, splits and mends of the old one, for days that have none."""
+    own, own_mends = _held(settings, new)
+    copied = dict[date, Bar | Split]()
     for _ in range(_ROUNDS):
-        bars = held(old)
+        bars, mends = _held(settings, old)
         if not bars:
             raise StreamfitError(f"the store has no bars for {quoted(old)}")
         fresh = list(_lacking(own, [bar for day, bar in bars.items() if copied.get(day) != bar]))
         if not fresh:
+            if lacking := [mend for day, mend in mends.items() if day not in own_mends]:
+                ticks = with_mends([*_held(settings, new)[0].values(), *lacking])
+                _store(settings, new, [tick for tick in ticks if isinstance(tick, Marked)])
             return
         _store(settings, new, fresh)
-        if not held(new).keys() >= bars.keys():
+        if not _held(settings, new)[0].keys() >= bars.keys():
             raise StreamfitError(
                 f"the bars were copied, but from a store that is not this daemon's, so "
                 f"{quoted(old)} was kept; name the right one with --state-dir or --cluster"
             )
         copied = bars
     raise StreamfitError(f"ticks keep coming for {quoted(old)}; stop its feed, and try again")
+
+
+def _held(settings: Settings, symbol: str) -> tuple[dict[date, Bar | Split], dict[date, Mend]]:
+    rows = [row for _, held in stored(settings, [symbol]).symbols for row in held]
+    mends = {row.day: row for row in rows if isinstance(row, Mend)}
+    return {row.day: row for row in rows if not isinstance(row, Mend)}, mends
 
 
 def _lacking(own: Mapping[date, Bar | Split], old: Sequence[Bar | Split]) -> Iterator[Bar | Split]:
@@ -165,14 +195,12 @@ def _lacking(own: Mapping[date, Bar | Split], old: Sequence[Bar | Split]) -> Ite
             yield Split(each.day, ratio)
 
 
-async def _results(settings: Settings, symbol: str) -> list[Result]:
-    """The symbol's retained results. Raises if no daemon could confirm a fix of it."""
+async def _look(settings: Settings, symbol: str) -> tuple[Recipient, list[Result]]:
+    """The daemon, and the symbol's retained results. Raises if no fix of it could be confirmed."""
     topics = settings.topics
     async with connect(settings, guest_id()) as link:
         daemon = await recipient.find(link, topics)
-        if daemon.kind != "confirms":
-            cause = "no daemon is online" if daemon.kind == "absent" else "the daemon is too old"
-            raise StreamfitError(f"{cause} at {link.url}, so a fix cannot be confirmed")
+        daemon.require_confirmations(str(link.url), topics, "a fix")
         if not symbol.startswith(prefix := daemon.prefix(topics.ticks(symbol))):
             raise StreamfitError(
                 f"the daemon puts {quoted(prefix)} before each symbol on {topics.all_ticks}, so "
@@ -181,27 +209,37 @@ async def _results(settings: Settings, symbol: str) -> list[Result]:
             )
         wanted = [topics.result(symbol, window) for window in daemon.settings["windows"]]
         found = await link.retained(*wanted)
-    return [Result.model_validate_json(found[topic]) for topic in wanted if found.get(topic)]
+    return daemon, [Result.model_validate_json(found[it]) for it in wanted if found.get(it)]
 
 
 def _outcome(
-    symbol: str, rename: str | None, change: AnyTick, before: list[Result], after: list[Result]
+    symbol: str,
+    rename: str | None,
+    tick: Deletion | Marked,
+    before: list[Result],
+    after: list[Result],
 ) -> str:
     name = quoted(symbol)
+    mark, change = tick[1:] if isinstance(tick, Marked) else (None, tick)
+    done = "Accepted." if mark == "accept" else "Withdrawn." if mark == "undo" else "Stored."
     if rename is not None:
         return f"Renamed {name} to {quoted(rename)}."
-    if not before and not after:
+    if not before and not after and change is not None:
         check = "Check its spelling, and whether this user may read them."
         if isinstance(change, Deletion):
             return f"Done, but {name} showed no results. {check}"
         undo = f"If the name was a slip: streamfit fix {shlex.quote(symbol)} --forget"
         return f"Stored, but {name} shows no results. {check}\n{undo}"
-    if change.day is None:
+    if tick.day is None:
         return f"Forgot {name}."
     if [each.model_dump(exclude={"steps"}) for each in before] == [
         each.model_dump(exclude={"steps"}) for each in after
     ]:
-        return "Stored. No result has changed."
-    if any(old.vol_close and not new.vol_close for old, new in zip(before, after, strict=False)):
-        return "Stored. Estimates that need opens and closes are null without --open and --close."
-    return "Stored."
+        return f"{done} No result has changed."
+    pairs = zip(before, after, strict=False)
+    if mark == "mend" and any(old.vol_close and not new.vol_close for old, new in pairs):
+        return (
+            f"{done} Estimates that need opens and closes are null without --open and --close, "
+            "until a feed brings those again."
+        )
+    return done

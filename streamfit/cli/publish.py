@@ -1,18 +1,18 @@
 """`streamfit publish`: sends the bars of files to the daemon."""
 
 import asyncio
-import heapq
-from operator import attrgetter
 
 import click
 
 from streamfit.cli.display.progress import progress
 from streamfit.cli.flags.files import file_options, load
 from streamfit.cli.flags.settings import CONNECTING, positive, with_settings
+from streamfit.engine.mend import with_mends
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files import Reading, ReadOptions
 from streamfit.sending import recipient, sender
-from streamfit.sending.tick_messages import AnyTick
+from streamfit.sending.report import Report
+from streamfit.sending.send_window import Ticks
 from streamfit.settings import Settings
 
 
@@ -32,6 +32,9 @@ from streamfit.settings import Settings
     metavar="SECONDS",
     help=f"Give up once the daemon has been silent this long. [default: {sender.TIMEOUT:g}]",
 )
+@click.option(
+    "--confirm", is_flag=True, help="Exit with 1 unless a daemon has stored every row of the files."
+)
 @with_settings(*CONNECTING, "scale", "timezone", "calendar", "day_starts")
 @file_options
 def publish(
@@ -40,6 +43,7 @@ def publish(
     reading: ReadOptions,
     rate: float | None,
     timeout: float,
+    confirm: bool,
 ) -> None:
     """Send the bars of files to the daemon, and wait until they are stored.
 
@@ -52,6 +56,8 @@ def publish(
     streamfit publish bars.csv --broker mqtts://broker.example --rate 10
     """
     daemon = asyncio.run(recipient.look_up(settings))
+    if confirm:
+        daemon.require_confirmations(str(settings.broker_url), settings.topics, "the rows")
     read = load(file, reading, daemon.reading(settings))
     ticks = _ticks(read)
     with progress("Publishing", sum(map(len, ticks.values()))) as advance:
@@ -63,15 +69,24 @@ def publish(
             f"{wrong_scale:,} of {read.rows:,} rows were not sent, since the log scale takes no "
             "price at or below zero; if they are real, the daemon needs the price scale for them"
         )
+    if confirm:
+        _check_all_stored(read, report)
 
 
-def _ticks(read: Reading) -> dict[str, list[AnyTick]]:
-    """Each symbol's bars, and the splits that have none, in order of date."""
+def _ticks(read: Reading) -> Ticks:
+    """Each symbol's bars, splits and mends, in order of date."""
+    bars, splits = read.bars, read.splits
     return {
-        symbol: list(
-            heapq.merge(
-                read.bars.get(symbol, ()), read.splits.get(symbol, ()), key=attrgetter("day")
-            )
-        )
-        for symbol in {**read.bars, **read.splits}
+        symbol: with_mends([*bars.get(symbol, ()), *splits.get(symbol, ())])
+        for symbol in {**bars, **splits}
     }
+
+
+def _check_all_stored(read: Reading, report: Report) -> None:
+    causes = {
+        "skipped": len(read.skipped),
+        "passed over by the calendar": read.passed_over + report.passed_over,
+        "not confirmed": report.unconfirmed,
+    }
+    if found := [f"{number:,} {cause}" for cause, number in causes.items() if number]:
+        raise StreamfitError(f"not every row is stored: {', '.join(found)}")

@@ -1,11 +1,13 @@
 """The state directory: its lock, and creating, checking and opening the database in it."""
 
 import os
+import shutil
 import sqlite3
 import stat
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from filelock import FileLock, Timeout
 
@@ -15,6 +17,8 @@ from streamfit.runtime.logs import log
 FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"sfit")
 _FILE = "streamfit.db"
+_LOG = f"{_FILE}-wal"
+"""SQLite's write-ahead log, which has the newest commits. It is gone after a clean stop."""
 
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
@@ -60,7 +64,7 @@ def open_for_writing(directory: Path) -> Iterator[sqlite3.Connection]:
         # One that we did not just make is left as it is, since a backup job may rely on that.
         log.warning("anyone can read the state directory", cure=f"chmod 700 {directory}")
     with lock:
-        has_log = path.with_name(f"{_FILE}-wal").exists()
+        has_log = path.with_name(_LOG).exists()
         with explained(path):
             if path.exists() or has_log:
                 # Even a reader makes files for the log, unless it is told that there is none.
@@ -84,16 +88,41 @@ def open_for_reading(directory: Path) -> Iterator[sqlite3.Connection]:
         raise StreamfitError(
             f"there is no store in {directory}; name the daemon's with --state-dir"
         )
-    with explained(path), closing(_connect(path, "mode=ro")) as database:
-        _check_format(database, path)
+    with explained(path), ExitStack() as stack:
+        database = stack.enter_context(closing(_connect(path, "mode=ro")))
+        try:
+            _check_format(database, path)
+        except sqlite3.OperationalError as error:
+            if not error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
+                raise
+            database = stack.enter_context(_snapshot(path))
+            _check_format(database, path)
         yield database
+
+
+@contextmanager
+def _snapshot(path: Path) -> Iterator[sqlite3.Connection]:
+    """Open a store in a read-only directory, where SQLite cannot make the index of its log."""
+    with ExitStack() as stack:
+        options = "immutable=1"
+        if path.with_name(_LOG).exists():
+            copy, options = Path(stack.enter_context(TemporaryDirectory())), "mode=ro"
+            try:
+                for name in (_FILE, _LOG):
+                    shutil.copyfile(path.with_name(name), copy / name)
+            except OSError as error:
+                raise StreamfitError(
+                    f"the store {path} is read-only, and cannot be copied to be read: {error}"
+                ) from None
+            path = copy / _FILE
+        yield stack.enter_context(closing(_connect(path, options)))
 
 
 class StoreFiles:
     """The files of an open store. SQLite goes on writing to them even once they are deleted."""
 
     def __init__(self, directory: Path) -> None:
-        self._paths = [directory.absolute() / name for name in (_FILE, f"{_FILE}-wal")]
+        self._paths = [directory.absolute() / name for name in (_FILE, _LOG)]
         self._opened = [path.stat() for path in self._paths]
 
     def moved(self) -> bool:

@@ -131,7 +131,8 @@ class Engine:
                     alerts = {**summary.alerts, rule.name: alert}
                     self._keep(symbol, summary._replace(alerts=alerts))
                     self._publish_alerts(symbol, summary.alerts, alerts)
-                    self.effects.transitions.append(Transition(symbol, rule.name, now, rule, alert))
+                    told = Transition(symbol, rule.name, now, rule, alert, summary.longest)
+                    self.effects.transitions.append(told)
                 yield
 
     def _load(self, symbol: str) -> Mender:

@@ -23,7 +23,7 @@ class _Filter(BaseModel):
 
 
 class _Pattern(BaseModel):
-    match: str
+    match: str | list[str]
     scale: ScaleName | None = None
 
 
@@ -42,6 +42,20 @@ class Recipient(NamedTuple):
     kind: Kind
     settings: dict[str, Any]
     """Empty if the daemon is absent, or if its settings cannot be read."""
+    mends: bool = False
+    """Whether it keeps mends and acceptances."""
+    known: bool = True
+    """False if the broker has no status at all, and so no sign that a daemon ever subscribed."""
+
+    def require_confirmations(self, url: str, topics: Topics, what: str) -> None:
+        """Raise, unless a daemon is online that can confirm `what`."""
+        if not self.known:
+            raise StreamfitError(
+                f"no daemon is online at {url}, so {what} cannot be confirmed. {unknown(topics)}"
+            )
+        if self.kind != "confirms":
+            cause = "no daemon is online" if self.kind == "absent" else "the daemon is too old"
+            raise StreamfitError(f"{cause} at {url}, so {what} cannot be confirmed")
 
     def limit(self, name: str, own: Settings) -> int:
         return int(self.settings.get("limits", {}).get(name, getattr(own.limits, name)))
@@ -102,13 +116,21 @@ async def find(link: Connection, topics: Topics) -> Recipient:
 
 def described(found: status.Status | None) -> Recipient:
     if found is None or found.state != "online":
-        return Recipient("absent", {})
+        return Recipient("absent", {}, known=found is not None)
     kind: Kind = "confirms" if found.confirms else "older"
     try:
         _Usable.model_validate(found.settings)
     except ValidationError:
-        return Recipient(kind, {})
-    return Recipient(kind, found.settings or {})
+        return Recipient(kind, {}, found.mends)
+    return Recipient(kind, found.settings or {}, found.mends)
+
+
+def unknown(topics: Topics) -> str:
+    """Words for a broker that has no status under our prefix."""
+    return (
+        f"Nothing is retained on {topics.status}, so it seems that no daemon has ever run there "
+        "with this prefix. Check --prefix and --broker, or start `streamfit run` first"
+    )
 
 
 async def look_up(settings: Settings) -> Recipient:

@@ -22,6 +22,8 @@ class Report:
     total: int
     symbols: int
     daemon: Kind = "absent"
+    doubt: str = ""
+    """Why the broker may not even have queued them, if the daemon is absent."""
     messages: int = 0
     stored: int = 0
     refused: int = 0
@@ -77,6 +79,10 @@ class Report:
             raise StreamfitError("\n  ".join([heading, *lines]))
 
     def _queued(self) -> str:
+        if self.doubt:
+            return (
+                f"The broker has probably dropped them, so that none will be stored. {self.doubt}"
+            )
         text = (
             "They are only queued: the status shows no daemon online, and the broker keeps them "
             "only if one has subscribed before"

@@ -92,6 +92,7 @@ class _Sender:
         if self._began is None:
             daemon = await recipient.find(link, topics)
             report.daemon = daemon.kind
+            report.doubt = "" if daemon.known else recipient.unknown(topics)
             self._markers = Markers(window) if daemon.kind == "older" else None
             self._prefixes = {each: daemon.prefix(topics.ticks(each)) for each in self._prefixes}
             window.most_ticks = daemon.limit("ticks_per_message", self._settings)

@@ -1,10 +1,19 @@
 """A backup made by `export` restores whole, with no flag that repeats the daemon's settings."""
 
+import os
+import pwd
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import pytest
 from click.testing import CliRunner
 
 from streamfit.cli import main
+from streamfit.daemon.state_dir import open_for_writing
 from tests.support.bars import BASE
+from tests.support.pipeline import Pipeline
 
 SPLIT = {"date": "2025-03-10", "high": 26.5, "low": 25.25, "open": 26, "close": 26.125, "split": 4}
 ODD = [
@@ -66,3 +75,34 @@ def test_a_backup_beside_the_daemon_restores_whole(daemon, peer, tmp_path, days)
     copy.barrier()
     assert len(results(source)) == len(TICKS) - 1
     assert results(copy) == results(source)
+
+
+@contextmanager
+def without_privilege():
+    """Permissions do not bind root."""
+    user = os.geteuid()
+    os.seteuid(user or pwd.getpwnam("nobody").pw_uid)
+    try:
+        yield
+    finally:
+        os.seteuid(user)
+
+
+@pytest.mark.parametrize("files", [["db"], ["db", "db-wal"], ["db", "db-wal", "db-shm"]])
+def test_a_read_only_snapshot(tmp_path, files):
+    """It was taken after a clean stop, or beside the daemon, with or without the log's index."""
+    with TemporaryDirectory() as folder, open_for_writing(tmp_path) as database:
+        run, snapshot = Pipeline(database), Path(folder)
+        run.send("A", BASE)
+        run.store.write_bars()
+        run.store.commit()
+        if files == ["db"]:
+            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        wanted = invoke("export", "--state-dir", tmp_path).stdout
+        for name in files:
+            Path(shutil.copy(tmp_path / f"streamfit.{name}", snapshot)).chmod(0o444)
+        snapshot.chmod(0o555)
+        with without_privilege():
+            done = invoke("export", "--state-dir", snapshot)
+        assert (done.exit_code, done.stdout) == (0, wanted), done.stderr
+        assert wanted.count("\n") == 1 + len(BASE) and len(list(snapshot.iterdir())) == len(files)

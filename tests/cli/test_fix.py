@@ -1,4 +1,5 @@
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from click.testing import CliRunner
@@ -115,6 +116,8 @@ def test_with_no_daemon_nothing_is_sent(mosquitto, peer):
         ("A", "give prices or --split"),
         ("A 2025-03-04 --delete --split 2", "give prices or --split"),
         ("A --delete", "give the DATE"),
+        ("A --accept", "give the DATE"),
+        ("A 2025-03-04 --accept --undo", "one of"),
         ("A 2025-03-04 --forget", "takes no DATE"),
         ("A 2025-03-04 --high 5", "both --high and --low"),
         ("A 2025-03-04 --close 5 --split 2", "both --high and --low"),
@@ -128,3 +131,60 @@ def test_with_no_daemon_nothing_is_sent(mosquitto, peer):
 def test_a_wrong_command_is_refused_before_any_connection(arguments, words):
     done = fix(*arguments.split(), "--broker", f"127.0.0.1:{free_port()}")
     assert done.exit_code and words in done.stderr
+
+
+def test_a_mend_and_an_acceptance_outlast_a_restart_a_feed_and_a_rename(daemon, peer):
+    service = daemon(windows=[20]).start()
+    client, where = peer(service), ("--broker", service.url, "--state-dir", service.state)
+    crashed = [*CLEAN[:35], *(scaled(tick, 0.6) for tick in CLEAN[35:])]
+    spiked = [*crashed[:30], DAY | {"high": DAY["high"] * 100}, *crashed[31:]]
+
+    def poll(symbol):
+        client.send(symbol, [tick | {"streamfit": "poll"} for tick in spiked])
+        client.barrier(20)
+        return client.result(symbol, 20)
+
+    poll("OLD")
+    done = fix("OLD", DAY["date"], "--high", DAY["high"], "--low", DAY["low"], *where)
+    assert f"streamfit fix OLD {CLEAN[35]['date']}" in done.stdout
+    done = fix("OLD", CLEAN[35]["date"], "--accept", *where)
+    assert done.stderr == "Accepted.\n" and "spike" not in done.stdout
+    service.kill()
+    service.start()
+    assert fix("OLD", "--rename", "NEW", *where).exit_code == 0
+    client = peer(service)
+    result = poll("NEW")
+    unaccepted = dict(
+        zip((key for key in result if key != "steps"), alone("NEW", crashed, 20), strict=True)
+    )
+    assert (result["vol_close"], result["flaw"]) == (unaccepted["vol_close"], None)
+
+    assert fix("NEW", CLEAN[35]["date"], "--undo", *where).stderr == "Withdrawn.\n"
+    client.result("NEW", 20, flaw="spike", flaw_date=CLEAN[35]["date"])
+    assert fix("NEW", DAY["date"], "--undo", *where).exit_code == 0
+    until(lambda: essence(client.result("NEW", 20)) == alone("NEW", spiked, 20), "the feed's bar")
+    for day, flag, words in [
+        (DAY["date"], "--undo", "no mend"),
+        ("1999-01-03", "--accept", "no bar"),
+    ]:
+        done = fix("NEW", day, flag, *where)
+        assert done.exit_code == 1 and words in done.stderr
+
+
+def test_a_daemon_that_keeps_no_mends_is_named(mosquitto, peer):
+    client = peer(mosquitto, "streamfit/ticks/#")
+    status = {"state": "online", "confirms": True, "settings": {"windows": [20]}}
+    client.publish("streamfit/status", status, retain=True)
+    for flag in ("--accept", "--undo"):
+        done = fix("A", DAY["date"], flag, "--broker", mosquitto.url)
+        assert done.exit_code == 1 and f"too old for {flag}" in done.stderr
+
+    def confirm():
+        client.wait_for("streamfit/ticks/A", 1)
+        token = client.on("streamfit/ticks/A")[0][0]["confirm"]
+        client.publish("streamfit/status", status | {"confirmed": {token: {"stored": 1}}})
+
+    with ThreadPoolExecutor() as pool:
+        pool.submit(confirm)
+        done = fix("A", DAY["date"], "--delete", "--broker", mosquitto.url)
+    assert done.exit_code == 0 and "too old to keep a mend" in done.stderr

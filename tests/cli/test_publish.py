@@ -112,6 +112,7 @@ def test_refusals_are_told_and_the_rest_is_stored(daemon, managed, peer, publish
 
 def test_with_no_daemon_the_bars_are_only_queued(daemon, managed, peer, publish):
     broker = managed(GuardedMosquitto, "max_packet_size 30000").start()
+    peer(broker, login=TESTER).publish("streamfit/status", {"state": "offline"}, retain=True)
     done = publish(broker, market(1001, 1))
     assert done.exit_code == 0 and "only queued" in done.stderr and "1,001 messages" in done.stderr
 
@@ -162,3 +163,32 @@ def test_a_cluster_confirms_and_refuses(daemon, managed, publish):
     done = publish(broker, rows, "--scale", "price")
     assert done.exit_code == 1 and "12,501 stored, 1 refused" in done.stderr
     assert streamfit("export", "--cluster", jetstream.url).stdout.count("\n") == 1 + 12_501
+
+
+def test_confirm_fails_unless_every_row_is_stored(daemon, mosquitto, peer, publish):
+    def outcome(rows, *flags):
+        done = publish(mosquitto, rows, *flags, user=None)
+        return done.exit_code, done.stderr
+
+    def assert_never_stored(*flags):
+        code, said = outcome(market(1, 3), *flags)
+        assert code == 0 and "probably dropped" in said and "Check --prefix" in said
+        code, said = outcome(market(1, 3), "--confirm", *flags)
+        assert code == 1 and "no daemon has ever run" in said and "Sent" not in said
+
+    assert_never_stored()
+    service = daemon(mosquitto).start()
+    assert_never_stored("--prefix", "streamfitt")
+    assert outcome(market(2, 30), "--confirm")[0] == 0
+    assert_stored(service, market(2, 30))
+
+    upside_down = [*market(1, 30), ("S0", 31, 1, 2)]
+    assert outcome(upside_down)[0] == 0
+    code, said = outcome(upside_down, "--confirm")
+    assert code == 1 and "not every row is stored: 1 skipped" in said
+
+    service.process.terminate()
+    peer(mosquitto).expect("streamfit/status", state="offline")
+    assert "only queued" in outcome(market(1, 3))[1]
+    code, said = outcome(market(1, 3), "--confirm")
+    assert code == 1 and "no daemon is online" in said

@@ -5,6 +5,7 @@ import pytest
 
 from streamfit import RollingFit
 from streamfit.engine.alerts.alert import Alert
+from streamfit.engine.mend import Mend
 from streamfit.engine.series.splits import WaitingSplit
 from streamfit.engine.symbol_summary import SymbolSummary
 from tests.support.bars import BASE
@@ -23,6 +24,11 @@ FURTHER = [
     {},
     {"edited": 0.0},
     {"behind": True},
+    {
+        "mends": (
+            Mend(date(2025, 3, 3), (2.0, 0.1, None, 1.0), None, None, 4.0, True, 2**60, 2**62),
+        )
+    },
     {"splits": (WaitingSplit(date(2025, 3, 3), 0.1, 2**62),), "previous_vols": (1e-7, None)},
 ]
 

@@ -33,6 +33,22 @@ def assert_goes_on(client, release, *export_flags):
     assert exported == release.json("published")["export"]
     client.publish_all(history.LATER)
     assert_retained(client, release, "after")
+    assert_takes_mends(client, *export_flags)
+
+
+def assert_takes_mends(client, *export_flags):
+    """A mend of a day that the release stored holds, and its undoing leaves all as it was."""
+    before, bar = streamfit("export", *export_flags).stdout, history.SPLIT[20]
+    client.send("SPLIT", bar | {"high": 110, "streamfit": "mend"}, bar | {"streamfit": "poll"})
+    client.barrier()
+    rows = streamfit("export", *export_flags).stdout.splitlines()
+    old = f"SPLIT,{bar['date']},,101.0,97.0,100.0,"
+    new = f"SPLIT,{bar['date']},,110.0,97.0,100.0,,from=101.0/97.0//100.0 to=110.0/97.0//100.0"
+    assert rows[1:] == [new if row == old else f"{row}," for row in before.splitlines()[1:]]
+    assert new in rows
+    client.send("SPLIT", {"date": bar["date"], "streamfit": "undo"})
+    client.barrier()
+    assert streamfit("export", *export_flags).stdout == before
 
 
 @each_release

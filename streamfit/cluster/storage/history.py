@@ -54,6 +54,12 @@ def stored_bars(settings: Settings, symbols: Sequence[str] = ()) -> Iterator[tup
                 yield symbol, bar
 
 
+def stored_summaries(settings: Settings, symbols: Sequence[str] = ()) -> dict[str, SymbolSummary]:
+    """The committed summaries of these symbols, or of all."""
+    with _opened(settings) as (storage, runner):
+        return runner.run(_patiently(partial(summaries, storage, symbols)))
+
+
 def waiting_splits(
     settings: Settings, symbols: Sequence[str] = ()
 ) -> dict[str, Sequence[WaitingSplit]]:

@@ -120,7 +120,7 @@ class Series:
         tail = self._tail
         if tail is None:
             bars = with_waiting(self.newest(self._depth), self.waiting)
-            tail = self._tail = Tail(self._symbol, self.spec, bars)
+            tail = self._tail = Tail(self._symbol, self.spec, bars, self._accepted)
         else:
             for bar in self._changed:
                 tail.put(bar)

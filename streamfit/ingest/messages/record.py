@@ -3,12 +3,13 @@
 import re
 from datetime import date, datetime, time, tzinfo
 from decimal import Decimal
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError
 
 from streamfit.engine.days.times import from_datetime, local_day, read_when
 from streamfit.engine.days.trading_days import TradingDays
+from streamfit.engine.descriptions import described
 from streamfit.engine.tick import (
     Change,
     Deletion,
@@ -41,18 +42,22 @@ class Record(BaseModel):
 
     model_config = ConfigDict(strict=True, extra="ignore")
 
-    symbol: str | None = None
-    date: str | None = Field(None, validation_alias=AliasChoices("date", "time", "timestamp"))
-    high: str | None = None
-    low: str | None = None
-    open: str | None = None
-    close: str | None = None
-    price: Any = None
-    """Read only if there is no range, so a bar may use this key for something else."""
-    split: str | None = None
-    delete: bool | Literal["all"] | None = None
-    streamfit: str | None = None
-    """Set by streamfit's own senders: see `Mark`."""
+    symbol: Annotated[str | None, described("The symbol, if the topic does not name it")] = None
+    date: Annotated[str | None, described("A day, an ISO timestamp or an epoch", "time")] = Field(
+        None, validation_alias=AliasChoices("date", "time", "timestamp")
+    )
+    high: Annotated[str | None, described("The bar's highest price", "price")] = None
+    low: Annotated[str | None, described("The bar's lowest price", "price")] = None
+    open: Annotated[str | None, described("The bar's first price", "price")] = None
+    close: Annotated[str | None, described("The bar's last price", "price")] = None
+    price: Annotated[Any, described("A trade, read only with no high and low", "price")] = None
+    split: Annotated[str | None, described("New shares for old, from this day", "ratio")] = None
+    delete: Annotated[
+        bool | Literal["all"] | None, described('true removes the day, and "all" the symbol')
+    ] = None
+    streamfit: Annotated[
+        str | None, described("Why it is sent: poll, mend, accept, undo, or an export's mend")
+    ] = None
 
 
 _validate = Record.__pydantic_validator__.validate_python

@@ -3,12 +3,14 @@
 import json
 import zlib
 from datetime import date
+from math import isnan
 
 import pytest
 
 from streamfit.cluster.jetstream.stream import Record
 from streamfit.cluster.storage.log_entries import Sorter, Unpacker
 from streamfit.cluster.storage.subjects import Names
+from streamfit.engine.mend import Marked, Mend
 from streamfit.engine.tick import Deletion, Moment, Split, Tick, checked_tick
 from streamfit.errors import BadTick
 from streamfit.ingest.messages.decoder import Decoded
@@ -80,3 +82,28 @@ def test_a_message_to_confirm_is_one_tally_in_as_many_entries_as_ever(changes, r
     assert all(each.message.payload == b"" and each.decoded == Decoded({}, []) for each in rest)
     ((_, _, _, _, _, share, listed),) = items(records)
     assert 1 + len(rest) == len(share) + bool(listed)
+
+
+@pytest.mark.parametrize("payload", [b"[]", CONFIRM])
+def test_marks_come_back_and_an_older_node_sees_only_the_rows(payload):
+    mend = Mend(DAY, (9.0, 1.0, None, 2.0), None, (8.0, 1.0, 1.5, 2.0), 4.0, True)
+    marked = [Marked(DAY, mark, it) for mark in ("poll", "mend", mend) for it in CHANGES[:3]]
+    for decoded, plain in [
+        (Decoded({"A": [*marked, TICK]}, []), [*CHANGES[:3] * 3, TICK]),
+        (Decoded({"A": CHANGES}, [], shaped=True), CHANGES),
+    ]:
+        records, _ = written(decoded, payload)
+        assert [each.decoded for each in entries(records)] == [decoded]
+        assert items(records) == items(written(Decoded({"A": plain}, []), payload)[0])
+
+
+@pytest.mark.parametrize("mark", ["accept", "undo"])
+def test_an_older_node_refuses_an_accept_or_an_undo(mark):
+    records, _ = written(Decoded({"A": [Marked(DAY, mark)]}, []))
+    assert entries(records)[0].decoded.changes == {"A": [Marked(DAY, mark)]}
+    ((*_, share, _),) = items(records)
+    ((key, *fields),) = share["A"]
+    tick = Tick(date.fromordinal(key), *fields)
+    assert not tick.low > 0 and not isnan(tick.high)
+    with pytest.raises(BadTick, match="not finite"):
+        checked_tick("price", *tick)

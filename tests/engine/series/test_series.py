@@ -142,15 +142,14 @@ def test_the_previous_vol_is_that_of_the_day_before_if_its_window_was_full():
     assert fed(ticks, spec).previous_vols() == (None, fed(ticks[:-1], spec).results()[1].vol, None)
 
 
-def test_only_a_change_of_prices_is_an_edit():
-    series = Series("A", Spec((3,)), MemoryLedger())
-    edits = []
-    for order, change in enumerate(
-        [*[Tick(day(0), 2, 1)] * 2, Tick(day(0), 2, 1, close=2), *[Split(day(1), 2)] * 2], 1
-    ):
+def test_only_a_change_of_the_newest_bar_is_a_move():
+    series, newest = Series("A", Spec((3,)), MemoryLedger()), Tick(day(1), 2, 1)
+    others = [Tick(day(0), 2, 1), Tick(day(0), 3, 1), Split(day(2), 2), Tick(day(2), 2, 1)]
+    moves = []
+    for order, change in enumerate([newest, newest, newest._replace(close=2), *others], 1):
         series.apply([change], order)
-        edits.append(series.edits)
-    assert edits == [1, 1, 2, 3, 3]
+        moves.append(series.moves)
+    assert moves == [1, 1, 2, 2, 2, 2, 3]
 
 
 class TestASplitWithNoPrices:
