@@ -12,6 +12,8 @@ from streamfit.daemon.session import Session
 from streamfit.daemon.state_dir import StoreFiles, explained, open_for_writing
 from streamfit.daemon.store import Store, stored_bars
 from streamfit.engine.bar import Bar
+from streamfit.feed import prerequisites
+from streamfit.feed.supervisor import Supervisor
 from streamfit.mqtt.connection import Connection, connect
 from streamfit.mqtt.embedded.broker import EmbeddedBroker
 from streamfit.mqtt.errors import BrokerError, Refused
@@ -49,10 +51,10 @@ class Daemon:
         self._files = StoreFiles(settings.state_dir)
         self._session_health = SessionHealth(self.metrics, live.health)
         self._checkup = Checkup(settings, live)
+        self._supervisor = Supervisor(settings, live.health)
         self._session: Session | None = None
         self.metrics.undelivered.set_function(lambda: len(self._committer.undelivered))
-        self._connections = 0
-        """How many have come as far as a subscription."""
+        self._has_subscribed = asyncio.Event()
         for symbol in store.nonpositive_symbols():
             settings.check_scale(symbol)
         # A trouble from the outset, so that a daemon which never comes up sends no heartbeat.
@@ -60,7 +62,9 @@ class Daemon:
 
     def reload(self, settings: Settings) -> None:
         """Take up reloaded settings, or raise `StreamfitError` and change nothing."""
+        prerequisites.check(settings)
         self._notifier.reload(settings)
+        self._supervisor.follow(settings)
         if (settings.alerts, settings.feeds) != (self._settings.alerts, self._settings.feeds):
             self._committer.settings = self._announcer.settings = self._checkup.settings = settings
             self.live.reloaded(settings)
@@ -69,35 +73,52 @@ class Daemon:
         self._settings = settings
 
     async def run(self, stop: asyncio.Event) -> None:
-        """Serve until `stop` is set, then drain."""
+        """Serve until `stop` is set. Then the feeds drain, and after them the daemon."""
         async with AsyncExitStack() as stack:
             await stack.enter_async_context(self._notifier)
             broker = None
             if self._settings.broker is None:
                 broker = await stack.enter_async_context(EmbeddedBroker(self._settings))
-            checking = asyncio.create_task(self._checkup.run())
-            stack.callback(checking.cancel)
-            backoff, fault_log = Backoff(), Throttle()
-            while not stop.is_set():
-                began, suspects = time.monotonic(), dict(self._committer.undelivered.suspects)
-                try:
-                    await self._serve(broker, stop)
-                except BrokerError as error:
-                    # Wrong settings should fail at once. A running service outlasts a refusal,
-                    # which may be a broker's passing mistake.
-                    if isinstance(error, Refused) and not self._connections:
-                        raise
-                    # Singling out a publication that makes the broker hang up takes a few
-                    # connections. While that search moves on, they follow each other quickly.
-                    hung_up_on = dict(self._committer.undelivered.suspects)
-                    if time.monotonic() - began > _STEADY_SECONDS or hung_up_on != suspects:
-                        backoff.reset()
-                    delay = backoff.delay()
-                    self.live.report(str(error))
-                    self.live.health.report("broker", str(error), self._broker_cure(error))
-                    fault_log.warning("disconnected", reason=str(error), retry_in=round(delay, 1))
-                    with suppress(TimeoutError):
-                        await asyncio.wait_for(stop.wait(), delay)
+            feeds_drained = asyncio.Event()
+            beside = asyncio.create_task(unless_stopped(stop, self._feed_and_check()))
+            beside.add_done_callback(lambda _: feeds_drained.set())
+            try:
+                await self._stay_connected(broker, feeds_drained)
+            finally:
+                beside.cancel()
+                with suppress(asyncio.CancelledError):
+                    await beside
+
+    async def _feed_and_check(self) -> None:
+        """Run the feeds and the checkup until cancelled. The feeds then send what they hold."""
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._checkup.run())
+            # A broker throws away what nobody has subscribed to.
+            await self._has_subscribed.wait()
+            tasks.create_task(self._supervisor.run())
+
+    async def _stay_connected(self, broker: EmbeddedBroker | None, stop: asyncio.Event) -> None:
+        backoff, fault_log = Backoff(), Throttle()
+        while not stop.is_set():
+            began, suspects = time.monotonic(), dict(self._committer.undelivered.suspects)
+            try:
+                await self._serve(broker, stop)
+            except BrokerError as error:
+                # Wrong settings should fail at once. A running service outlasts a refusal,
+                # which may be a broker's passing mistake.
+                if isinstance(error, Refused) and not self._has_subscribed.is_set():
+                    raise
+                # Singling out a publication that makes the broker hang up takes a few
+                # connections. While that search moves on, they follow each other quickly.
+                hung_up_on = dict(self._committer.undelivered.suspects)
+                if time.monotonic() - began > _STEADY_SECONDS or hung_up_on != suspects:
+                    backoff.reset()
+                delay = backoff.delay()
+                self.live.report(str(error))
+                self.live.health.report("broker", str(error), self._broker_cure(error))
+                fault_log.warning("disconnected", reason=str(error), retry_in=round(delay, 1))
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(stop.wait(), delay)
 
     async def _serve(self, broker: EmbeddedBroker | None, stop: asyncio.Event) -> None:
         async with AsyncExitStack() as stack:
@@ -116,8 +137,8 @@ class Daemon:
             await session.run(self._count_connection)
 
     def _count_connection(self) -> None:
-        self.metrics.reconnects.inc(self._connections > 0)
-        self._connections += 1
+        self.metrics.reconnects.inc(self._has_subscribed.is_set())
+        self._has_subscribed.set()
 
     def _broker_cure(self, error: BrokerError | None) -> str:
         if isinstance(error, Refused):

@@ -127,7 +127,9 @@ class Daemon:
 
     def events(self, name):
         lines = [line for line in self.log.split("\n")[:-1] if line.startswith("{")]
-        return [event for event in map(json.loads, lines) if event["event"] == name]
+        found = [event for event in map(json.loads, lines) if event["event"] == name]
+        # A feed's process shares the log, and has an `online` of its own.
+        return [event for event in found if name != "online" or "feed" not in event]
 
     def get(self, path):
         """An HTTP route's status and text."""
