@@ -84,6 +84,7 @@ def file(tmp_path):
 
 
 @pytest.mark.parametrize("name", MARKETS)
+@pytest.mark.filterwarnings("ignore:prices move on")
 def test_the_library(wanted, name):
     rolling = RollingFit(WINDOW, **MARKETS[name])
     for tick in TICKS:

@@ -13,8 +13,12 @@ from streamfit.extras import require
 from streamfit.phrases import quoted
 
 ALWAYS_OPEN = "24/7"
-ROUND_THE_CLOCK = (ALWAYS_OPEN, "24/5")
+WEEKDAYS = "24/5"
+ROUND_THE_CLOCK = (ALWAYS_OPEN, WEEKDAYS)
 """The calendars that name only days of the week, and so have no exchange or time zone."""
+
+_HOLIDAYS_AS_HALF_DAYS = ("CMES", "IEPA")
+"""These trade for some hours on US holidays, which vendors put in the next day's bar."""
 
 _FIRST_DAY = date(1970, 1, 1)
 """pandas works out no holiday before this."""
@@ -33,10 +37,19 @@ class Hours(NamedTuple):
 
 
 class Calendar:
-    """A market's trading days and hours, from `first` to `last`. Each look-up is a bisection."""
+    """A market's trading days and hours, from `first` to `last`. Each look-up is a bisection.
+
+    `optional` are trading days for which vendors often have no daily bar.
+    """
 
     def __init__(
-        self, name: str, zone: tzinfo, first: date, last: date, hours: Iterable[Hours]
+        self,
+        name: str,
+        zone: tzinfo,
+        first: date,
+        last: date,
+        hours: Iterable[Hours],
+        optional: Iterable[date] = (),
     ) -> None:
         self.name, self.zone, self.first, self.last = name, zone, first, last
         self._starts, self._ends, self._days = array("q"), array("q"), array("q")
@@ -46,6 +59,7 @@ class Calendar:
             self._days.append(day.toordinal())
         lengths = (end - start for start, end in zip(self._starts, self._ends, strict=True))
         self._before = array("q", accumulate(lengths, initial=0))
+        self._due = array("q", sorted({*self._days} - {day.toordinal() for day in optional}))
 
     def knows(self, day: date) -> bool:
         return self.first <= day <= self.last
@@ -55,11 +69,14 @@ class Calendar:
         at = bisect_left(self._days, day.toordinal())
         return self.knows(day) and (at == len(self._days) or self._days[at] != day.toordinal())
 
+    def days_between(self, before: date, after: date) -> int:
+        """How many known days that must have a bar lie strictly between two days."""
+        start = bisect_right(self._due, before.toordinal())
+        return max(bisect_left(self._due, after.toordinal()) - start, 0)
+
     def missing_between(self, before: date, after: date) -> bool | None:
-        """Whether a trading day lies strictly between two days, or None if that is not known."""
-        if bisect_right(self._days, before.toordinal()) < bisect_left(
-            self._days, after.toordinal()
-        ):
+        """Whether a bar is due strictly between two days, or None if that is not known."""
+        if self.days_between(before, after):
             return True
         return False if self.knows(before) and self.knows(after) else None
 
@@ -110,8 +127,8 @@ class _AlwaysOpen(Calendar):
     def closed(self, day: date) -> bool:
         return False
 
-    def missing_between(self, before: date, after: date) -> bool:
-        return (after - before).days > 1
+    def days_between(self, before: date, after: date) -> int:
+        return max((after - before).days - 1, 0)
 
     def seconds_between(self, start: float, end: float) -> float:
         return end - start
@@ -148,11 +165,19 @@ def calendar(name: str) -> Calendar:
         first = first if earliest is None else max(first, earliest.date())
         last = last if latest is None else min(last, latest.date())
         source = build(name, start=first, end=last)
-    return Calendar(name, source.tz, first, last, _hours(source))
+    return Calendar(name, source.tz, first, last, _hours(source), _optional_days(name, source))
 
 
 def _library(name: str) -> Any:
     return require("exchange_calendars", "calendars", f"the calendar {quoted(name)}")
+
+
+def _optional_days(name: str, source: Any) -> list[date]:
+    if name in _HOLIDAYS_AS_HALF_DAYS:
+        return list(source.early_closes.date)
+    if name == WEEKDAYS:  # even FX stops for Christmas and the New Year
+        return [day for day in source.sessions.date if (day.month, day.day) in ((12, 25), (1, 1))]
+    return []
 
 
 def _hours(source: Any) -> Iterable[Hours]:

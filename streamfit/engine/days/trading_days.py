@@ -1,6 +1,7 @@
 """Which day's bar a tick belongs to, if any. Every source of ticks asks here."""
 
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from functools import lru_cache
 
 from streamfit.engine.days import calendars
 from streamfit.engine.days.calendars import Hours
@@ -33,6 +34,7 @@ class TradingDays:
         "_hours",
         "_last_part",
         "_starts",
+        "_stray",
         "calendar",
         "cuts",
         "warning",
@@ -63,6 +65,7 @@ class TradingDays:
         self._hours = _NO_HOURS  # those that held the latest tick, and likely hold the next
         self._last_part = -1  # the stamp of the latest bar that was shorter than a day
         self._after_part = False  # whether the latest bar was shorter than a day
+        self._stray = (date.min, 0.0, 0.0)  # the day and range of the latest tick on a closed day
 
     def place(
         self, tick: Tick, length: float | None = None, auction: int = AUCTION
@@ -93,6 +96,8 @@ class TradingDays:
             if day is None:
                 if daily and tick.high > tick.low:
                     self.warning = _DAILY_OUTSIDE
+                else:
+                    self._look_for_a_session(tick, at)
                 return _split_alone(tick)
         return tick if day == tick.day else Tick(day, *tick[1:])
 
@@ -122,7 +127,7 @@ class TradingDays:
             return known.seconds_between(start, end)
         at, last, traded = int(start * 10**6), int(end * 10**6), 0
         while at < last:
-            _, ends, day = _day_around(at, self.zone, self._starts)
+            _, ends, day = _day_of_minute(at // _MINUTE, self.zone, self._starts)
             if not known.closed(day):
                 traded += min(ends, last) - at
             at = ends
@@ -190,6 +195,27 @@ class TradingDays:
             self._warn(day)
         return self.calendar.closed(day)
 
+    def _look_for_a_session(self, tick: Tick, micros: int) -> None:
+        """Warn if a price moves on a day that the exchange's calendar has as closed.
+
+        Extended hours fall on trading days, and a poller that repeats the last price is no session.
+        """
+        known = self.calendar
+        if known is None or self._exchange is None:
+            return
+        if self._starts is None:
+            day, _ = local_day(micros, self._exchange)
+        else:
+            day = _day_around(micros, self.zone, self._starts).day
+        if not known.closed(day):
+            return
+        last, self._stray = self._stray, (day, tick.high, tick.low)
+        if day == last[0] and self._stray != last:
+            self.warning = (
+                f"prices move on {day}, when {known.name} is closed by its calendar, and are "
+                "passed over; if that is a special session, give its daily bar a date with no time"
+            )
+
     def _warn(self, day: date) -> None:
         """Warn of a day that lies outside the calendar's years."""
         known = self.calendar
@@ -203,6 +229,12 @@ class TradingDays:
 def _split_alone(tick: Tick) -> Split | None:
     """What is kept of a tick that is passed over: its split, if it has one."""
     return None if tick.split is None else Split(tick.day, tick.split)
+
+
+@lru_cache(maxsize=4096)
+def _day_of_minute(minute: int, zone: tzinfo, starts: time) -> Hours:
+    """The day around a minute's last instant. Many symbols ask about the same few minutes."""
+    return _day_around((minute + 1) * _MINUTE - 1, zone, starts)
 
 
 def _day_around(micros: int, zone: tzinfo, starts: time) -> Hours:

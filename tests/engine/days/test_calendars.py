@@ -23,6 +23,15 @@ def at(text):
         ("XNYS", "1985-07-03", "1985-07-05", False),
         ("XNYS", "1965-07-02", "1965-07-06", None),
         ("XSHG", "2090-01-03", "2090-01-06", None),
+        ("XNYS", "2024-11-27", "2024-12-02", True),  # its half days have bars
+        ("CMES", "2025-01-17", "2025-01-21", False),  # a short session on a US holiday
+        ("CMES", "2025-01-17", "2025-01-22", True),
+        ("CMES", "2025-01-16", "2025-01-21", True),
+        ("IEPA", "2023-07-03", "2023-07-05", False),
+        ("24/5", "2024-12-24", "2024-12-26", False),
+        ("24/5", "2024-12-31", "2025-01-02", False),
+        ("24/5", "2024-12-24", "2024-12-27", True),
+        ("24/7", "2024-12-24", "2024-12-26", True),
         ("24/7", "2025-04-18", "2025-04-19", False),
         ("24/7", "2025-04-18", "2025-04-20", True),
     ],
@@ -88,3 +97,22 @@ def test_only_a_real_calendar_needs_the_extra(monkeypatch):
     assert calendar_name("24/7") == "24/7"
     with pytest.raises(StreamfitError, match=r"pip install .*\[calendars\]"):
         calendar_name("XNYS")
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "after", "count"),
+    [
+        ("XSHG", "2025-03-03", "2025-03-10", 4),  # a lunch break does not make two days
+        ("CMES", "2025-01-16", "2025-01-23", 3),
+        ("XNYS", "2025-03-10", "2025-03-03", 0),
+        ("24/7", "2025-03-03", "2025-03-10", 6),
+        ("24/7", "2025-03-03", "2025-03-03", 0),
+    ],
+)
+def test_the_days_that_must_have_a_bar_are_counted(name, before, after, count):
+    assert calendar(name).days_between(*map(date.fromisoformat, (before, after))) == count
+
+
+def test_a_day_that_needs_no_bar_is_still_open():
+    assert not calendar("CMES").closed(date(2025, 1, 20))
+    assert not calendar("24/5").closed(date(2024, 12, 25))

@@ -165,3 +165,24 @@ def test_daily_bars_that_are_stamped_after_the_close_are_not_lost_in_silence():
 def test_trading_time_from_friday_afternoon_follows_the_days_hours(settings, end, hours):
     start, end = (datetime.fromisoformat(each).timestamp() for each in ("2025-03-07T20:00Z", end))
     assert TradingDays(**settings).seconds_between(start, end) == hours * 3600
+
+
+@pytest.mark.parametrize(
+    ("settings", "when", "prices", "warns"),
+    [
+        (NYSE, "2025-04-18T15:00Z", (10, 11), True),  # Good Friday
+        (NYSE | {"day_starts": "00:00"}, "2025-04-19T15:00Z", (10, 11), True),
+        (NYSE, "2025-04-19T15:00Z", (10, 10), False),  # a poller repeats the last price
+        (NYSE, "2025-04-17T23:00Z", (10, 11), False),  # after hours
+        (FX | {"calendar": "24/5"}, "2025-04-19T15:00Z", (10, 11), False),
+    ],
+)
+def test_trades_in_a_session_that_the_calendar_lacks_get_a_warning(settings, when, prices, warns):
+    days = TradingDays(**settings)
+    day, moment = read_when(when, days.zone)
+    for price in prices:
+        assert days.place(Tick(day, price, price, moment=moment, widens=True)) is None
+    assert (days.warning is not None) == warns
+    if warns:
+        assert f"on {day}, when XNYS is closed" in days.warning
+        assert days.place(Tick(day, 11, 10)) == Tick(day, 11, 10)  # as the warning advises
