@@ -70,7 +70,7 @@ def test_a_cure_in_the_settings_mends_its_symbol_and_no_other(tmp_path, general,
             run = Pipeline(database, calendar=general, windows=[20], **settings)
             for symbol, ticks in sent.items():
                 run.send("any", [tick | {"symbol": symbol} for tick in ticks])
-            return [run.summaries()[symbol].longest for symbol in sent]
+            return [run.summaries[symbol].longest for symbol in sent]
 
     flawed, sound = fitted()
     assert flawed.flaw == ("extra-days" if case else "gap")

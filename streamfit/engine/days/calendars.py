@@ -20,6 +20,9 @@ ROUND_THE_CLOCK = (ALWAYS_OPEN, WEEKDAYS)
 _HOLIDAYS_AS_HALF_DAYS = ("CMES", "IEPA")
 """These trade for some hours on US holidays, which vendors put in the next day's bar."""
 
+_QUIET_DATES = {WEEKDAYS: ((12, 25), (1, 1)), "CMES": ((7, 3),)}
+"""Months and days that are listed as full sessions, but which vendors treat as holidays."""
+
 _FIRST_DAY = date(1970, 1, 1)
 """pandas works out no holiday before this."""
 _YEARS_AHEAD = 30
@@ -173,11 +176,10 @@ def _library(name: str) -> Any:
 
 
 def _optional_days(name: str, source: Any) -> list[date]:
-    if name in _HOLIDAYS_AS_HALF_DAYS:
-        return list(source.early_closes.date)
-    if name == WEEKDAYS:  # even FX stops for Christmas and the New Year
-        return [day for day in source.sessions.date if (day.month, day.day) in ((12, 25), (1, 1))]
-    return []
+    """The trading days for which vendors often have no daily bar."""
+    days = list(source.early_closes.date) if name in _HOLIDAYS_AS_HALF_DAYS else []
+    dates = _QUIET_DATES.get(name, ())
+    return days + [day for day in source.sessions.date if (day.month, day.day) in dates]
 
 
 def _hours(source: Any) -> Iterable[Hours]:
