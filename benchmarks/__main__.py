@@ -10,13 +10,15 @@ from importlib import import_module
 
 from streamfit.model import walk
 
-SECTIONS = ("updates", "table1", "hard_cases", "throughput", "footprint", "files")
+SECTIONS = ("updates", "table1", "hard_cases", "throughput", "footprint", "files", "polling")
+ON_REQUEST = ("outages",)
+"""It takes ten minutes."""
 
 
 def main() -> None:
     wanted = sys.argv[1:] or SECTIONS
-    if not set(wanted) <= set(SECTIONS):
-        sys.exit(f"the sections are {', '.join(SECTIONS)}")
+    if not set(wanted) <= {*SECTIONS, *ON_REQUEST}:
+        sys.exit(f"the sections are {', '.join([*SECTIONS, *ON_REQUEST])}")
     build = "pure Python" if walk.__file__.endswith(".py") else "compiled"
     machine = f"{platform.machine()}, {os.cpu_count()} cores"
     print(f"{build}; Python {platform.python_version()}; {machine}\n")

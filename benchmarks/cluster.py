@@ -29,6 +29,7 @@ from streamfit.cluster.storage.provisioning import Storage
 from streamfit.cluster.storage.subjects import Names
 from streamfit.cluster.storage.summary_mirror import Mirror
 from streamfit.cluster.worker import Worker
+from streamfit.pipeline.health import Health
 from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.metrics import Metrics
 from streamfit.runtime import logs
@@ -93,7 +94,7 @@ async def cost(cluster: Cluster, feed: Peer) -> None:
     storage, failures, metrics = Storage(Link(settings), settings), Failures(), Metrics()
     await failures.outlast("benchmark", storage.prepare)
     mirror = Mirror(storage, LiveState({}, partial(history, storage)), failures)
-    node = NodeContext(settings, storage, failures, metrics, mirror)
+    node = NodeContext(settings, storage, failures, metrics, mirror, Health())
     servers = [psutil.Process(each.process.pid) for each in cluster.jetstream.servers.values()]
     broker = psutil.Process(cluster.broker.process.pid)
 

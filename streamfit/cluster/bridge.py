@@ -18,7 +18,7 @@ from struct import Struct
 from streamfit.cluster.jetstream.errors import Unavailable
 from streamfit.cluster.jetstream.fence import Fence
 from streamfit.cluster.jetstream.stream import Write
-from streamfit.cluster.job import Job, NodeContext
+from streamfit.cluster.job import FencedJob, NodeContext
 from streamfit.cluster.storage.log_entries import Sorter
 from streamfit.cluster.storage.sessions import Sessions
 from streamfit.cluster.storage.subjects import digest
@@ -45,7 +45,7 @@ def bridge_name(tick_filter: str) -> str:
     return f"bridge {tick_filter}"
 
 
-class Bridge(Job):
+class Bridge(FencedJob):
     """The job that holds one filter's persistent session at the broker."""
 
     def __init__(
@@ -108,8 +108,10 @@ class Bridge(Job):
             inlet.check()
 
     async def _connected(self, inlet: Connection) -> None:
-        health = self._node.sessions.setdefault(self.name, SessionHealth(self._node.metrics))
-        health.connected(inlet, had_session=bool(self._fence.head))
+        node = self._node
+        fresh = SessionHealth(node.metrics, node.health, self._filter)
+        session = node.sessions.setdefault(self.name, fresh)
+        session.connected(inlet, had_session=bool(self._fence.head), settings=node.settings)
 
     async def _subscribe(self, inlet: Connection) -> None:
         await inlet.subscribe([self._filter])

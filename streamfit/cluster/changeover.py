@@ -18,7 +18,7 @@ from collections.abc import Awaitable, Callable
 
 from streamfit.cluster.bridge import Bridge
 from streamfit.cluster.jetstream.fence import Fence
-from streamfit.cluster.job import Job, NodeContext, end
+from streamfit.cluster.job import FencedJob, NodeContext, end
 from streamfit.cluster.storage.sessions import Sessions, listed
 from streamfit.mqtt.connection import Connection, connect
 from streamfit.runtime.logs import log
@@ -74,7 +74,7 @@ class FormerBridge(Bridge):
         await super()._connected(inlet)
 
 
-class Changeover(Job):
+class Changeover(FencedJob):
     """The job that takes those steps. Its fence's head lists the sessions still to empty."""
 
     def __init__(self, node: NodeContext) -> None:

@@ -12,9 +12,11 @@ from streamfit.cluster.storage.provisioning import Storage
 from streamfit.cluster.storage.summary_mirror import Mirror
 from streamfit.mqtt.connection import Connection, connect
 from streamfit.mqtt.undelivered import Undelivered
+from streamfit.pipeline.health import Health
 from streamfit.pipeline.metrics import Metrics
 from streamfit.pipeline.notices import Notifier
 from streamfit.pipeline.session_health import SessionHealth
+from streamfit.pipeline.status import Status
 from streamfit.runtime.turns import Turn
 from streamfit.settings import Settings
 
@@ -28,6 +30,7 @@ class NodeContext:
     failures: Failures
     metrics: Metrics
     mirror: Mirror
+    health: Health
     fed: bool = False
     """Whether every tick filter has a bridge, on whichever node."""
     fed_until: float = 0.0
@@ -40,9 +43,12 @@ class NodeContext:
     """The publications that the broker would not take, by the name of the worker."""
     _computing: asyncio.Lock = field(default_factory=asyncio.Lock)
     notifier: Notifier = field(init=False)
+    online: Status = field(init=False)
+    """The newest `online` status, for confirmations to repeat."""
 
     def __post_init__(self) -> None:
-        self.notifier = Notifier(self.settings, self.metrics)
+        self.notifier = Notifier(self.settings, self.metrics, self.health)
+        self.online = Status.online(self.settings)
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[Turn]:
@@ -55,19 +61,23 @@ class NodeContext:
 class Job(ABC):
     """One run of a job on this node. After any failure, a new one starts from what is stored."""
 
-    def __init__(self, name: str, node: NodeContext, fence: Fence) -> None:
+    def __init__(self, name: str, node: NodeContext) -> None:
         self.name = name
         self.serving = False
         self.stopping = False
         self.connection: Connection | None = None
         self._node = node
-        self._fence = fence
         self._activity = asyncio.Event()
 
     @property
     def lag(self) -> float:
         """Seconds by which the job is behind the feed."""
         return 0
+
+    @property
+    def outdated(self) -> bool:
+        """Whether it must start again, since a reload has changed what it is to do."""
+        return False
 
     @abstractmethod
     async def run(self) -> None:
@@ -76,6 +86,20 @@ class Job(ABC):
     def stop(self) -> None:
         self.stopping = True
         self._activity.set()
+
+    async def _rest(self, seconds: float) -> None:
+        """Wait for a message, a confirmation or a stop, for at most this long."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._activity.wait()
+
+
+class FencedJob(Job):
+    """A job that stores something, and so must shut its former owner out."""
+
+    def __init__(self, name: str, node: NodeContext, fence: Fence) -> None:
+        super().__init__(name, node)
+        self._fence = fence
 
     @asynccontextmanager
     async def _take_over(
@@ -97,12 +121,6 @@ class Job(ABC):
         ) as self.connection:
             await self._fence.confirm()
             yield self.connection
-
-    async def _rest(self, seconds: float) -> None:
-        """Wait for a message, a confirmation or a stop, for at most this long."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await self._activity.wait()
 
 
 async def end(tasks: Iterable[asyncio.Task[None]]) -> None:

@@ -5,14 +5,14 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from functools import partial
-from typing import Any
 
 from streamfit.cluster.jetstream.connection import Link
 from streamfit.cluster.jetstream.errors import Failures, Unavailable
 from streamfit.cluster.job import NodeContext, end
 from streamfit.cluster.membership.leases import BEAT_SECONDS, Leases, Report
 from streamfit.cluster.membership.shared_settings import SharedSettings
-from streamfit.cluster.membership.status_topic import StatusTopic
+from streamfit.cluster.membership.status_topic import OWNER, StatusTopic
+from streamfit.cluster.node_health import NodeHealth
 from streamfit.cluster.repartition import repartition
 from streamfit.cluster.scheduler import Scheduler
 from streamfit.cluster.storage.history import history
@@ -20,9 +20,13 @@ from streamfit.cluster.storage.provisioning import Storage
 from streamfit.cluster.storage.sessions import pending_changeover
 from streamfit.cluster.storage.summary_mirror import Mirror
 from streamfit.errors import StreamfitError
+from streamfit.feed import prerequisites
+from streamfit.mqtt import undelivered
+from streamfit.pipeline.census import Census
+from streamfit.pipeline.checkup import Checkup
 from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.metrics import Metrics
-from streamfit.pipeline.status import Census
+from streamfit.pipeline.status import Status
 from streamfit.runtime.signals import unless_stopped
 from streamfit.settings import Settings
 
@@ -30,9 +34,6 @@ _NEXT_SERVER_AFTER = 10
 """After this many seconds with no lease renewed, try another server: ours may be cut off."""
 
 _GOODBYE_SECONDS = 3
-
-_WARNINGS_SHOWN, _WARNING_LENGTH = 5, 240
-"""The status must get through a broker whose packet limit is what they warn of."""
 
 
 class Node:
@@ -46,42 +47,40 @@ class Node:
         self._mirror = Mirror(storage, live, failures)
         self._shared = SharedSettings(settings, storage)
         self._leases = Leases(storage, self._shared.digest)
-        self._status_topic = StatusTopic(settings, self._leases.name, metrics)
-        self._context = NodeContext(settings, storage, failures, metrics, self._mirror)
+        self._status_topic = StatusTopic(settings, self._leases.name, metrics, live.health)
+        self._context = NodeContext(settings, storage, failures, metrics, self._mirror, live.health)
+        self._health = NodeHealth(self._context, self._leases)
         self._scheduler = scheduler = Scheduler(self._context)
         self._census = Census(live)
-        self._notifies = bool(settings.notify)
+        self._checkup = Checkup(settings, live)
         self._changing_over = True
         """True until we have read that no session of earlier settings waits to be emptied."""
         self._reached_at = time.monotonic()
-        live.set_rules(settings.alerts)
+        prerequisites.check(settings)
         live.report("not yet connected to the cluster")
-        metrics.symbols.set_function(lambda: len(live.summaries))
-        metrics.ready.set_function(lambda: live.problem is None)
+        metrics.follow(live)
         metrics.backlog.set_function(lambda: sum(len(each.inbox) for each in scheduler.connections))
         metrics.unconfirmed.set_function(
             lambda: sum(each.unconfirmed for each in scheduler.connections)
         )
         metrics.lag.set_function(lambda: scheduler.lag)
-        undelivered = self._context.undelivered.values()
-        metrics.undelivered.set_function(lambda: sum(map(len, undelivered)))
+        held = self._context.undelivered.values()
+        metrics.undelivered.set_function(lambda: sum(map(len, held)))
 
     def reload(self, settings: Settings) -> None:
-        """Take up other receivers of notices. The rules are shared, and so cannot change here."""
-        if settings.alerts != self._context.settings.alerts:
-            raise StreamfitError(
-                "a cluster's nodes must agree on the alert rules; to change them, stop every node "
-                "and start again"
-            )
+        """Take up other receivers and feeds, or raise `StreamfitError` and change nothing."""
+        self._shared.check_reloaded(settings)
+        prerequisites.check(settings)
         self._context.notifier.reload(settings)
-        self._notifies = bool(settings.notify)
+        self._context.settings = self._checkup.settings = settings
+        self.live.reloaded(settings)
 
     async def run(self, stop: asyncio.Event) -> None:
         """Serve until `stop` is set, then hand our jobs over."""
         try:
-            await unless_stopped(stop, self._failures.outlast("joining", self._join))
-            if not stop.is_set():
-                async with self._context.notifier:
+            async with self._context.notifier:
+                await unless_stopped(stop, self._failures.outlast("joining", self._join))
+                if not stop.is_set():
                     await self._serve(stop)
         finally:
             if self._leases.sequence:
@@ -96,13 +95,14 @@ class Node:
             await self._shared.reach(self._leases)
         except Unavailable as error:
             self.live.report(str(error))
+            self._health.report("cluster", error)
             await self._storage.link.close()
             raise
 
     async def _serve(self, stop: asyncio.Event) -> None:
         alone = not any(member.report.ready for member in self._leases.others)
         status_topic = asyncio.create_task(self._status_topic.run(claim=alone))
-        tasks = [status_topic, asyncio.create_task(self._mirror.run())]
+        tasks = [status_topic, *map(asyncio.create_task, (self._mirror.run(), self._checkup.run()))]
         self._reached_at = time.monotonic()
         try:
             while not stop.is_set():
@@ -112,7 +112,7 @@ class Node:
                 await unless_stopped(stop, asyncio.sleep(BEAT_SECONDS))
             self.live.report("stopping")
             await self._scheduler.drain()
-            self._status_topic.show(False, None, {})
+            self._status_topic.show(None)
             self._status_topic.leave(last=not await self._others_serve())
             await asyncio.wait([status_topic], timeout=_GOODBYE_SECONDS)
         finally:
@@ -142,33 +142,47 @@ class Node:
             self._failures.clear("lease")
         # A bridge on its way to another node is no outage: its session keeps the ticks.
         serving = self._mirror.loaded and (self._context.fed or status_topic.has_served)
-        stalled = self._failures.lasting
-        status_topic.show(serving, stalled, self._details())
-        problem = stalled or status_topic.problem or self._undelivered_problem()
-        self.live.report(problem or (None if serving else "starting"))
+        self._health.take_stock(status_topic.error, serving=serving)
+        self._show(serving=serving)
+
+    def _show(self, *, serving: bool) -> None:
+        """Bring the status topic and `/readyz` up to date."""
+        context, topic, troubles = self._context, self._status_topic, self.live.health.troubles
+        members = self._leases.members.values()
+        online = Status.online(
+            context.settings,
+            troubles,
+            daemon=OWNER,
+            confirms=all(member.upgraded for member in members),
+            mends=all(member.keeps_mends for member in members),
+            counts=self._census.counts(),
+        )
+        context.online = online.within(topic.max_packet)
+        news: Status | None = online if serving else None
+        if failure := self._failures.lasting:
+            news, problem = Status.stalled(str(failure), troubles, daemon=OWNER), str(failure)
+        elif not topic.connected:
+            problem = str(topic.error or "not yet connected to the broker")
+        elif cause := self._health.undelivered:
+            problem = f"{cause}; {undelivered.CURE}"
+        else:
+            problem = "" if serving else "starting"
+        topic.show(news)
+        self.live.announce(news if topic.connected else None)
+        self.live.report(problem or None)
 
     def _report(self) -> Report:
-        scheduler, topic = self._scheduler, self._status_topic
-        warnings = [self._undelivered_problem(), topic.warning]
-        warnings += [text for health in self._context.sessions.values() for text in health.warnings]
-        ready = self._mirror.loaded and topic.problem is None
+        context, troubles = self._context, self._health.for_lease()
         return Report(
-            ready, scheduler.held, scheduler.behind, self._notifies, [*filter(None, warnings)]
+            ready=self._mirror.loaded and self._status_topic.connected,
+            jobs=self._scheduler.held,
+            behind=self._scheduler.behind,
+            notifies=bool(context.settings.notify),
+            warnings=[each.text for each in troubles],
+            troubles=[each.model_dump(mode="json") for each in troubles],
+            tells=context.notifier.has_health_receivers,
+            feeds=list(context.settings.named_feeds),
         )
-
-    def _details(self) -> dict[str, Any]:
-        """The `online` status's fields, which are the same on every node that is up to date."""
-        members = self._leases.members.values()
-        warnings = sorted({text for each in members for text in each.report.warnings})
-        return {
-            "confirms": all(member.upgraded for member in members),
-            "counts": self._census.counts(),
-            "warnings": [_shortened(text) for text in warnings[:_WARNINGS_SHOWN]],
-        }
-
-    def _undelivered_problem(self) -> str | None:
-        problems = (each.problem for each in self._context.undelivered.values())
-        return next(filter(None, problems), None)
 
     async def _others_serve(self) -> bool:
         """Whether another node is alive and ready. Only a lease renewed after ours proves it."""
@@ -183,11 +197,6 @@ class Node:
                     await asyncio.sleep(BEAT_SECONDS / 5)
                     await leases.beat()
         return False
-
-
-def _shortened(text: str) -> str:
-    half = _WARNING_LENGTH // 2
-    return text if len(text) <= _WARNING_LENGTH else f"{text[:half]}...{text[-half:]}"
 
 
 @asynccontextmanager

@@ -14,7 +14,7 @@ from secrets import token_hex
 from streamfit.cluster.jetstream.errors import Unavailable
 from streamfit.cluster.jetstream.fence import Fence
 from streamfit.cluster.jetstream.stream import Write
-from streamfit.cluster.job import Job, NodeContext
+from streamfit.cluster.job import FencedJob, NodeContext
 from streamfit.cluster.storage.subjects import Names
 from streamfit.pipeline.notices import NoticeQueue
 from streamfit.pipeline.notices.queue import LIMIT
@@ -36,7 +36,7 @@ def notice_writes(names: Names, notices: Sequence[Notice]) -> list[Write]:
     ]
 
 
-class NoticeSender(Job):
+class NoticeSender(FencedJob):
     """The job. Its fence's head is the sequence of the last record of notices that it queued."""
 
     def __init__(self, node: NodeContext) -> None:

@@ -7,9 +7,10 @@ from functools import partial
 
 from streamfit.cluster.bridge import Bridge, bridge_name
 from streamfit.cluster.changeover import CHANGEOVER, Changeover
+from streamfit.cluster.feed_job import FeedJob, feed_job_name
 from streamfit.cluster.jetstream.errors import Fenced
 from streamfit.cluster.job import Job, NodeContext, end
-from streamfit.cluster.membership.leases import Leases
+from streamfit.cluster.membership.leases import Leases, Member
 from streamfit.cluster.notice_sender import NOTICES, NoticeSender
 from streamfit.cluster.worker import Worker, worker_name
 from streamfit.mqtt.connection import Connection
@@ -17,6 +18,8 @@ from streamfit.mqtt.errors import BrokerError, Refused
 from streamfit.runtime.logs import log
 
 _DRAIN_SECONDS = 10
+_FEED_GRACE_SECONDS = 10
+"""How long a node without the broker keeps its feeds, once another node has the broker."""
 
 
 class Scheduler:
@@ -37,6 +40,7 @@ class Scheduler:
         self._running: dict[Job, asyncio.Task[None]] = {}
         self._announced: set[Job] = set()
         self._failing: set[str] = set()
+        self._feeds_kept_until = 0.0
 
     @property
     def held(self) -> dict[str, bool]:
@@ -67,6 +71,8 @@ class Scheduler:
         node, members = self._node, leases.members.values()
         share = leases.share(self._workers)
         share |= leases.share([NOTICES], lambda member: member.report.notifies)
+        feeds = {feed_job_name(name): name for name in node.settings.named_feeds}
+        share |= self._share_of_feeds(leases, feeds)
         if changing_over:
             share |= leases.share([CHANGEOVER], lambda member: member.upgraded)
         else:
@@ -84,7 +90,7 @@ class Scheduler:
             if job.serving and job not in self._announced:
                 self._announced.add(job)
                 log.info("job taken", job=job.name)
-            if job.name not in share:
+            if job.name not in share or job.outdated:
                 self._stop(job)
         for name in [each for each in self._failing if each in serving or each not in share]:
             self._failing.remove(name)
@@ -93,7 +99,7 @@ class Scheduler:
         taken = {name for member in leases.others for name in member.report.jobs}
         fresh = share - taken - {job.name for job in self._running}
         for name in sorted(fresh):
-            job = self._jobs[name]()
+            job = FeedJob(node, feeds[name]) if name in feeds else self._jobs[name]()
             self._running[job] = asyncio.create_task(job.run())
         return bool(fresh)
 
@@ -114,13 +120,30 @@ class Scheduler:
                 log.info("job left", job=job.name, reason=str(error or "handed over"))
 
     async def drain(self) -> None:
+        """Stop every job, and give each the time to finish what it has in hand."""
         for job in self._running:
             self._stop(job)
         if self._running:
             await asyncio.wait(self._running.values(), timeout=_DRAIN_SECONDS)
         await end(self._running.values())
 
+    def _share_of_feeds(self, leases: Leases, feeds: dict[str, str]) -> set[str]:
+        """Each feed goes to one of the nodes whose settings have it.
+
+        When the broker is away for all, a feed stays where it is, with the messages that it holds.
+        """
+        ready = {name for name, member in leases.members.items() if member.report.ready}
+        if leases.name in ready or not ready:
+            self._feeds_kept_until = time.monotonic() + _FEED_GRACE_SECONDS
+        if leases.name not in ready and time.monotonic() < self._feeds_kept_until:
+            return feeds.keys() & {job.name for job in self._running}
+        return {job for job, name in feeds.items() if leases.share([job], partial(_has_feed, name))}
+
     def _stop(self, job: Job) -> None:
         if not job.stopping:
             job.stop()
             asyncio.get_running_loop().call_later(_DRAIN_SECONDS, self._running[job].cancel)
+
+
+def _has_feed(name: str, member: Member) -> bool:
+    return name in member.report.feeds

@@ -18,7 +18,7 @@ from nats.aio.msg import Msg
 
 from streamfit.cluster.jetstream.fence import Fence
 from streamfit.cluster.jetstream.stream import Write
-from streamfit.cluster.job import Job, NodeContext
+from streamfit.cluster.job import FencedJob, NodeContext
 from streamfit.cluster.notice_sender import notice_writes
 from streamfit.cluster.storage.checkpoint import Checkpoint
 from streamfit.cluster.storage.log_entries import Entry
@@ -46,7 +46,7 @@ def worker_name(partition: int) -> str:
     return f"partition {partition}"
 
 
-class Worker(Job):
+class Worker(FencedJob):
     """The job that turns one partition's entries in the log into stored bars and results."""
 
     _log: LogReader
@@ -119,7 +119,7 @@ class Worker(Job):
             held = await asyncio.to_thread(list, states(records))
         self._ledger = PartitionLedger(node.storage.names, held)
         summaries = self._ledger.summaries()
-        self._processor = Processor(settings, self._ledger, summaries)
+        self._processor = Processor(settings, self._ledger, summaries, lambda: node.online)
         # The broker may have lost any retained result, and the settings may have changed.
         self._to_republish = list(summaries)
         self._clear_at = 0.0

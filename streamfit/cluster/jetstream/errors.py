@@ -32,22 +32,22 @@ class Failures:
     """The requests of a node that are failing now, by the name of the job that makes them."""
 
     def __init__(self) -> None:
-        self._current: dict[str, tuple[float, str]] = {}
+        self._current: dict[str, tuple[float, Exception]] = {}
         self._log = Throttle()
 
     @property
-    def lasting(self) -> str | None:
-        """The cause of the oldest failure, if it has lasted longer than a change of leader."""
-        since, reason = min(self._current.values(), default=(time.monotonic(), ""))
-        return reason if time.monotonic() - since > _PASSING_SECONDS else None
+    def lasting(self) -> Exception | None:
+        """The oldest failure, if it has lasted longer than a change of leader."""
+        since, error = next(iter(self._current.values()), (0.0, None))
+        return error if time.monotonic() - since > _PASSING_SECONDS else None
 
     def __contains__(self, name: str) -> bool:
         return name in self._current
 
     def note(self, name: str, error: Exception) -> None:
         since, before = self._current.get(name, (time.monotonic(), None))
-        self._current[name] = since, str(error)
-        if str(error) != before:
+        self._current[name] = since, error
+        if str(error) != str(before):
             self._log.warning("waiting", job=name, reason=str(error))
 
     def clear(self, name: str) -> None:

@@ -34,6 +34,13 @@ class Report(NamedTuple):
     notifies: bool = False
     """Whether it has receivers for notices."""
     warnings: Sequence[str] = ()
+    """Its troubles as sentences, for a release that does not know `troubles`."""
+    troubles: Sequence[object] | None = None
+    """The JSON of its own gravest troubles. Releases before 0.2 omit it."""
+    tells: bool = False
+    """Whether it has receivers for notices of troubles."""
+    feeds: Sequence[str] = ()
+    """The names of the feeds in its settings."""
 
 
 class Member(NamedTuple):
@@ -50,6 +57,11 @@ class Member(NamedTuple):
     def upgraded(self) -> bool:
         """False for the first release, which confirms nothing and has only bridges and workers."""
         return self.report.behind is not None
+
+    @property
+    def keeps_mends(self) -> bool:
+        """False for releases before 0.2, which would drop a symbol's mends when they store it."""
+        return self.report.troubles is not None
 
     def fed_until(self, bridge: str) -> float:
         """The time up to which this node's bridge has logged every tick; 0 if it has none."""
@@ -84,7 +96,9 @@ class Leases:
     async def beat(self, report: Report | None = None) -> None:
         """Renew our record, and read everyone's."""
         stream, names = self._storage.nodes, self._storage.names
-        record = json.dumps({"settings": self.settings} | (report or Report(behind={}))._asdict())
+        record = json.dumps(
+            {"settings": self.settings} | (report or Report(behind={}, troubles=()))._asdict()
+        )
         began = time.time()
         self.sequence = await stream.renew(names.node(self.name), record.encode())
         # While the stream had no leader, everyone's record expired. That is no sign of a death.
@@ -132,7 +146,7 @@ class Leases:
         return {job for job, owner in owners.items() if owner == self.name}
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=128)
 def assign(jobs: tuple[str, ...], nodes: frozenset[str]) -> dict[str, str]:
     """Each job's node, by rendezvous hashing: few jobs move, and shares differ by one at most."""
     if not nodes:

@@ -61,6 +61,20 @@ class SharedSettings:
         if await self._storage.stored_partitions() not in (None, self._storage.names.partitions):
             raise StreamfitError(await self._storage.other_partitions())
 
+    def check_reloaded(self, settings: Settings) -> None:
+        """Raise if reloaded settings differ in anything on which the nodes must agree."""
+        theirs = _binding(settings)
+        if theirs["alerts"] != self._ours["alerts"]:
+            what = "the alert rules"
+        elif theirs != self._ours:
+            what = "the feeds' shapes, and each symbol's calendar unless [[symbols]] gives it"
+        else:
+            return
+        raise StreamfitError(
+            f"a cluster's nodes must agree on {what}; to change them, stop every node and "
+            "start again"
+        )
+
     async def check_unchanged(self) -> None:
         """Raise if anything but the number of partitions differs."""
         stored = await self._storage.state.last(self._storage.names.settings)

@@ -7,17 +7,21 @@ watches the topic, and answers any other state with `online`.
 import asyncio
 import math
 import time
-from typing import Any
 
 from streamfit.mqtt.connection import Connection, connect
 from streamfit.mqtt.errors import BrokerError, Refused
 from streamfit.mqtt.inbox import Delivery
 from streamfit.pipeline import status
+from streamfit.pipeline.health import Health
 from streamfit.pipeline.metrics import Metrics
 from streamfit.pipeline.ownership import Ownership
+from streamfit.pipeline.status import Status
 from streamfit.runtime.backoff import Backoff
 from streamfit.runtime.logs import Throttle, log
 from streamfit.settings import Settings
+
+OWNER = "cluster"
+"""The `daemon` field of every node's status."""
 
 _ECHO_SECONDS = 5
 _REFRESH_EVERY = 1.0
@@ -28,25 +32,23 @@ _STEADY_SECONDS = 5
 class StatusTopic:
     """A node's own connection to the broker, on which it publishes and watches the status."""
 
-    def __init__(self, settings: Settings, node: str, metrics: Metrics) -> None:
-        self.problem: str | None = "not yet connected to the broker"
+    def __init__(self, settings: Settings, node: str, metrics: Metrics, health: Health) -> None:
+        self.connected = False
+        self.error: BrokerError | None = None
+        """Why the last attempt failed, while there is no connection."""
+        self.max_packet: int | None = None
         self.has_served = False
         self._settings = settings
         self._node = node
         self._metrics = metrics
         self._activity = asyncio.Event()
-        self._serving = self._leaving = self._last = False
-        self._stalled: str | None = None
-        self._details: dict[str, Any] = {}
-        self._ownership = Ownership(settings, group="cluster")
+        self._leaving = self._last = False
+        self._status: Status | None = None
+        self._ownership = Ownership(settings, OWNER, health)
 
-    @property
-    def warning(self) -> str | None:
-        return self._ownership.warning
-
-    def show(self, serving: bool, stalled: str | None, details: dict[str, Any]) -> None:
-        """Say how the node is doing. `details` are further fields of the `online` status."""
-        self._serving, self._stalled, self._details = serving and not stalled, stalled, details
+    def show(self, news: Status | None) -> None:
+        """Give the status to publish: `online`, `stalled`, or none while the node is starting."""
+        self._status = news
         self._activity.set()
 
     def leave(self, *, last: bool) -> None:
@@ -67,7 +69,8 @@ class StatusTopic:
                 ):
                     await link.subscribe([settings.topics.status])
                     self._metrics.reconnects.inc(has_connected)
-                    self.problem, has_connected = None, True
+                    self.error, self.max_packet = None, link.max_packet
+                    self.connected = has_connected = True
                     try:
                         await self._watch(link)
                     except asyncio.CancelledError:
@@ -78,35 +81,36 @@ class StatusTopic:
                     raise
                 if time.monotonic() - began > _STEADY_SECONDS:
                     backoff.reset()
-                self.problem, delay = str(error), backoff.delay()
+                self.connected, self.error, delay = False, error, backoff.delay()
                 fault_log.warning("disconnected", reason=str(error), retry_in=round(delay, 1))
                 await asyncio.sleep(0 if self._leaving else delay)
 
     async def _watch(self, link: Connection) -> None:
         said, echo_due, deaf_log = None, math.inf, Throttle(1, 3600)
-        shown, refresh_at, owner = b"", 0.0, self._ownership.daemon
+        shown, refresh_at, topics = b"", 0.0, self._settings.topics
         while not self._leaving:
             heard = link.inbox.take()
             link.acknowledge(heard)
             echo_due = math.inf if heard else echo_due
-            if self._serving:
+            news = self._status
+            if news and news.state == "online":
                 # A broker may grant a subscription and then withhold its messages.
                 if deaf := time.monotonic() > echo_due:
                     deaf_log.warning("cannot read the status topic; check this user's access list")
                 due = deaf or said != "online" or not all(map(_is_online, heard))
                 if due or time.monotonic() >= refresh_at:
                     refresh_at = time.monotonic() + _REFRESH_EVERY
-                    online = status.online(self._settings, daemon=owner, **self._details)
+                    online = news.publication(topics, link.max_packet)
                     if due or online.payload != shown:
                         link.send([online])
                         shown, echo_due = online.payload, time.monotonic() + _ECHO_SECONDS
                 if said != "online":
                     log.info("online", broker=str(link.url), node=self._node)
                 said, self.has_served = "online", True
-            elif self._stalled and said != "stalled":
+            elif news and said != "stalled":
                 # Only once, so that a node which does serve can overrule it.
-                link.send([status.stalled(self._settings, self._stalled, daemon=owner)])
-                log.error("ticks wait at the broker", reason=self._stalled)
+                link.send([news.publication(topics, link.max_packet)])
+                log.error("ticks wait at the broker", reason=news.reason)
                 said = "stalled"
             if not link.inbox:
                 await link.changed()

@@ -13,6 +13,7 @@ from streamfit.cluster.jetstream.connection import Link
 from streamfit.cluster.jetstream.errors import Failures, Fenced, Unavailable
 from streamfit.cluster.jetstream.fence import Fence
 from streamfit.cluster.storage.provisioning import Storage
+from streamfit.pipeline.health import Health
 from streamfit.pipeline.metrics import Metrics
 from streamfit.settings import Settings
 from tests.cluster.feeds import assert_as_single_daemon, comparable
@@ -165,7 +166,7 @@ async def test_a_stale_bridge_that_gets_the_session_back_loses_no_tick(cluster, 
             yield stolen
 
     monkeypatch.setattr(job, "connect", connect_after_a_long_pause)
-    node = job.NodeContext(settings, storage, Failures(), Metrics(), mirror=None)
+    node = job.NodeContext(settings, storage, Failures(), Metrics(), mirror=None, health=Health())
     with pytest.raises(Fenced):
         await Bridge(node, "streamfit/ticks/#").run()
     await storage.link.close()
