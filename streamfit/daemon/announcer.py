@@ -1,5 +1,6 @@
 """Keeps the status topic and `/readyz` in step with how the daemon is doing."""
 
+import math
 import time
 from datetime import UTC, datetime
 
@@ -15,6 +16,9 @@ from streamfit.runtime.logs import log
 from streamfit.settings import Settings
 
 _REFRESH_EVERY = 1.0
+_CONFIRM_SECONDS = 60
+"""A broker whose own store has failed may keep the connection up, and yet take nothing. The status
+is renewed each minute, so waiting this long for its confirmation shows that, even with no ticks."""
 
 
 class Announcer:
@@ -28,11 +32,13 @@ class Announcer:
         self._said: Status | None = None
         """What the broker retains, if it is ours."""
         self._refresh_at = 0.0
+        self._confirm_by = math.inf
         self._stalled_by: str | None = None
         ownership.on_overwritten = self._forget
 
     def online(self, outlet: Connection) -> None:
         self._live.health.clear("broker")
+        self._confirm_by = math.inf
         self._forget()
         self.refresh(outlet)
         log.info("online", broker=str(outlet.url), symbols=len(self._live.summaries))
@@ -42,13 +48,18 @@ class Announcer:
         if time.monotonic() < self._refresh_at:
             return
         self._refresh_at = time.monotonic() + _REFRESH_EVERY
-        live, problem = self._live, outlet.undelivered.problem
-        if problem is None:
+        live, problem = self._live, None
+        cause, cure = outlet.undelivered.cause, undelivered.CURE
+        if time.monotonic() > self._confirm_by:
+            cause = f"the broker has left a publication unconfirmed for over {_CONFIRM_SECONDS} s"
+            cure = "check its disk, its load and its log"
+        if cause is None:
             live.health.clear("publishing")
         else:
+            problem = f"{cause}; {cure}"
             if live.problem is None:
                 log.error("publications are not getting out", reason=problem)
-            live.health.report("publishing", outlet.undelivered.cause or problem, undelivered.CURE)
+            live.health.report("publishing", cause, cure)
         live.report(problem)
         self._say(outlet, self._online())
 
@@ -99,7 +110,11 @@ class Announcer:
         news = news.within(outlet.max_packet)
         if news != self._said:
             self._said = news
-            outlet.send([news.publication(self.settings.topics)])
+            self._confirm_by = min(self._confirm_by, time.monotonic() + _CONFIRM_SECONDS)
+            outlet.send([news.publication(self.settings.topics)], self._confirmed)
+
+    def _confirmed(self) -> None:
+        self._confirm_by = math.inf
 
     def _forget(self) -> None:
         self._said, self._refresh_at = None, 0.0

@@ -21,9 +21,7 @@ def days_behind(last: date, days: TradingDays, now: float) -> int:
     pending = day_at(now - _GRACE_SECONDS, days)
     known = days.calendar
     if known and known.knows(pending) and known.knows(last):
-        return sum(
-            not known.closed(last + timedelta(n)) for n in range(1, min((pending - last).days, 30))
-        )
+        return known.days_between(last, pending)
     weekdays = _weekdays_before(pending) - _weekdays_before(last + timedelta(1))
     return weekdays if weekdays > _LONGEST_HOLIDAY else 0
 
