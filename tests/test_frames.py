@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 
 import streamfit
+from streamfit.ingest.frames.plain_rows import PlainRows
 from tests.support.bars import assert_expected, expected, real
 
 
@@ -265,3 +266,32 @@ def test_a_column_that_parts_no_dates_rows_changes_nothing(own):
 def test_a_vague_column_that_parts_a_dates_rows_is_the_symbol():
     frame = history("IBM", 30).iloc[[*range(16), *range(15, 30)]].assign(code=[1] * 16 + [2] * 15)
     assert set(streamfit.fit(frame, 5)["symbol"].dropna()) == {"1", "2"}
+
+
+@pytest.mark.parametrize("stamps", ["naive", "aware", "dates", "text"])
+def test_plain_rows_read_at_once_are_those_read_one_by_one(monkeypatch, stamps):
+    frame = history("IBM", 60).assign(Split=0.0).sample(frac=1, random_state=1)
+    spoilt = {
+        "Open": [np.nan, 0, 999],
+        "Low": [np.nan, -1, 999],
+        "High": [np.inf],
+        "Split": [2, -1],
+    }
+    cells = [(name, value) for name, values in spoilt.items() for value in values]
+    for row, (name, value) in enumerate(cells):
+        frame.iloc[row, frame.columns.get_loc(name)] = value
+    days = frame.index.where(np.arange(60) != 20).where(
+        np.arange(60) != 21, "2199-01-01 00:00+09:00"
+    )
+    kinds = {"naive": days.tz_localize(None), "dates": days.date, "text": days.strftime("%d.%m.%Y")}
+    frame = frame.set_axis(pd.Index(kinds.get(stamps, days), name="Date"))
+
+    def fitted():
+        with pytest.warns(UserWarning) as caught:
+            return streamfit.fit(frame, 5), [str(warning.message) for warning in caught]
+
+    at_once, told = fitted()
+    monkeypatch.setattr(PlainRows, "among", lambda *arguments: np.zeros(60, bool))
+    singly, also_told = fitted()
+    assert at_once.equals(singly) and told == also_told
+    assert told[0].startswith("7 of 60 rows are unusable")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from datetime import date
 from functools import partial
 from typing import Any
 
@@ -17,7 +16,7 @@ from streamfit.engine.series import result_columns
 from streamfit.engine.series.ledger import MemoryLedger
 from streamfit.engine.series.series import Series
 from streamfit.engine.spec import Spec
-from streamfit.engine.tick import Split, Tick
+from streamfit.engine.tick import Tick
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files import ReadSettings
 from streamfit.ingest.frames.reader import FrameReader, SymbolBars
@@ -29,7 +28,9 @@ def fit_frame(
     frame: Any, spec: Spec, days_of: Callable[[str], TradingDays], *, progress: bool
 ) -> tuple[Any, list[str]]:
     """The results, and the warnings about the frame."""
-    settings = ReadSettings(lambda _: spec.scale, days_of)
+    settings = ReadSettings(
+        lambda _: spec.scale, days_of, periods_of=lambda _: spec.periods_per_year
+    )
     if is_pandas_dataframe(frame):
         tables, locate = pandas_tables(frame), lambda row: f"row {row} ({frame.index[row]})"
         convert = partial(pandas_frame, index=frame.index)
@@ -62,26 +63,23 @@ def _fit(reader: FrameReader, spec: Spec, height: int, shown: bool) -> dict[obje
     bar = Progress(console=Console(stderr=True), redirect_stdout=False, redirect_stderr=False)
     task = bar.add_task("Fitting", total=height * len(results))
     with bar if shown else nullcontext():
-        for rows in reader.symbols():
-            if rows.bars:
-                results[rows.ticker].put(rows.symbol, *_replayed(spec, rows))
-            bar.advance(task, rows.size)
+        for each in reader.symbols():
+            if each.bars:
+                results[each.ticker].put(each.symbol, each.rows, _replayed(spec, each))
+            bar.advance(task, each.size)
     return results
 
 
-def _replayed(spec: Spec, rows: SymbolBars) -> tuple[list[int], result_columns.Columns]:
-    """The rows that have prices, in order of time, and the result after each."""
-    trail = sorted(rows.trail, key=lambda step: _time_of(step[1]))
-    if len(trail) == len(rows.bars):
-        return [row for row, _ in trail], result_columns.columns(spec, rows.bars)[0]
-    series, recorder = Series(None, spec, MemoryLedger()), result_columns.Recorder()
-    for _, change in trail:
+def _replayed(spec: Spec, symbol: SymbolBars) -> result_columns.Columns:
+    """The result after each of the symbol's rows."""
+    if symbol.changes is None:
+        return result_columns.columns(spec, symbol.bars, symbol.accepted)[0]
+    series, recorder = (
+        Series(None, spec, MemoryLedger(), accepted=symbol.accepted),
+        result_columns.Recorder(),
+    )
+    for change in symbol.changes:
         series.apply((change,))
         if isinstance(change, Tick):
             recorder.add(series)
-    return [row for row, change in trail if isinstance(change, Tick)], recorder.columns()[0]
-
-
-def _time_of(change: Tick | Split) -> tuple[date, int]:
-    moment = change.moment if isinstance(change, Tick) else None
-    return change.day, moment.micros if moment else 0
+    return recorder.columns()[0]

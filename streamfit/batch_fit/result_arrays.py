@@ -53,10 +53,12 @@ class ResultArrays:
         }
         self._empty = np.ones(height, np.bool_)
 
-    def put(self, symbol: str | None, rows: list[int], columns: result_columns.Columns) -> None:
+    def put(
+        self, symbol: str | None, rows: NDArray[np.intp], columns: result_columns.Columns
+    ) -> None:
         """Write one symbol's results at the positions `rows`."""
         fitted = np.asarray(columns["n"]) > 0
-        at = np.asarray(rows)[fitted]
+        at = rows[fitted]
         spec = self._spec
         values: dict[str, Any] = {name: np.asarray(it)[fitted] for name, it in columns.items()}
         values |= {

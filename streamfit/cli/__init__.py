@@ -10,12 +10,24 @@ import click
 
 from streamfit import __version__
 from streamfit.errors import StreamfitError
+from streamfit.runtime import startup
 from streamfit.runtime.build import NOT_COMPILED, compiled
 
-_COMMANDS = (
-    *("demo", "run", "feed", "publish", "fit", "watch", "status"),
-    *("fix", "notify", "export", "config", "schema"),
-)
+_COMMANDS = {
+    "demo": "Replay real bars through a broker, the daemon and the dashboard.",
+    "run": "Run the daemon and its feeds: ticks in over MQTT, results out.",
+    "feed": "Keep a vendor's bars flowing to the broker.",
+    "publish": "Send files of bars to the daemon.",
+    "fit": "Fit files of bars, with no broker.",
+    "watch": "Show the results, alerts and flaws live.",
+    "status": "Show the daemon's state, troubles, alerts and flaws.",
+    "fix": "Correct, delete or accept a day's bar, or declare a split.",
+    "notify": "Send a test notice to each receiver.",
+    "export": "Write the stored bars as CSV.",
+    "config": "Check the settings, and print those in force.",
+    "schema": "Print the JSON Schema of a kind of message.",
+}
+"""Each command's line in `--help`. They stand here so that listing them imports no command."""
 
 
 class _Commands(click.Group):
@@ -29,6 +41,16 @@ class _Commands(click.Group):
             return None
         command: click.Command = getattr(import_module(f"streamfit.cli.{cmd_name}"), cmd_name)
         return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        startup.prepare(args)
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -6,10 +6,11 @@ from pathlib import Path
 import click
 
 from streamfit.cli.display.file_flaws import FileFlaws
-from streamfit.cli.display.parallel_fit import write_results
+from streamfit.cli.display.parallel_fit import Task, write_results
 from streamfit.cli.display.progress import progress
-from streamfit.cli.flags.files import file_options, load_bars
+from streamfit.cli.flags.files import bars_to_fit, file_options, load
 from streamfit.cli.flags.settings import FITTING, with_settings
+from streamfit.engine.mend import accepted_days
 from streamfit.ingest.files import ReadOptions
 from streamfit.settings import Settings
 
@@ -23,6 +24,7 @@ from streamfit.settings import Settings
     show_default=True,
     help="The table shows the main fields; csv and jsonl have them all.",
 )
+@click.option("--last", is_flag=True, help="Only the newest row of each symbol and window.")
 @click.option(
     "--plot",
     type=click.Path(dir_okay=False, path_type=Path),
@@ -42,6 +44,7 @@ def fit(
     file: tuple[str, ...],
     reading: ReadOptions,
     style: str,
+    last: bool,
     plot: Path | None,
     jobs: int | None,
 ) -> None:
@@ -52,10 +55,12 @@ def fit(
 
     \b
     streamfit fit AAPL.csv --window 20
+    streamfit fit market.csv --window 20 --last
     streamfit fit AAPL.csv --format csv --plot aapl.png > results.csv
     streamfit fit bhavcopies/ --where SERIES=EQ --format csv > results.csv
     """
-    bars = load_bars(file, reading, settings)
+    read = load(file, reading, settings)
+    bars = bars_to_fit(read)
     if plot is not None and bars:
         from streamfit.cli.display.plot import draw
 
@@ -63,9 +68,13 @@ def fit(
     if all(len(each) < 2 for each in bars.values()):
         click.echo("There are no results: a symbol needs two days for its first.", err=True)
     flaws = FileFlaws()
+    tasks = [
+        Task(symbol, settings.spec(symbol), each, accepted_days(read.mends.get(symbol, ())), last)
+        for symbol, each in bars.items()
+    ]
     total = sum(map(len, bars.values()))
     with progress("Fitting", total, wanted=not sys.stdout.isatty()) as advance:
-        for symbol, found in write_results(sys.stdout, style, bars, settings.spec, jobs, advance):
+        for symbol, found in write_results(sys.stdout, style, tasks, jobs, advance):
             flaws.add(symbol, found)
     sys.stdout.flush()
     for line in flaws.lines():

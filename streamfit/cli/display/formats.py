@@ -2,7 +2,11 @@
 
 import csv
 from collections.abc import Callable, Iterable
+from functools import lru_cache
+from io import StringIO
 from typing import Any, TextIO
+
+from pydantic_core import to_json
 
 from streamfit.engine.cures import explain
 from streamfit.engine.result import Result
@@ -69,9 +73,8 @@ def writer(name: str, out: TextIO, symbols: Iterable[str]) -> Callable[[Result],
     if name == "jsonl":
         return lambda result: out.write(result.model_dump_json() + "\n")
     if name == "csv":
-        rows = csv_rows(out)
-        rows.writerow(Result.model_fields)
-        return lambda result: rows.writerow(map(_csv_cell, result.__dict__.values()))
+        csv_rows(out).writerow(Result.model_fields)
+        return lambda result: out.write(_csv_line(result))
     width = max(len(printable(symbol)) for symbol in symbols)
     out.write(table_line(HEADINGS, width) + "\n")
     return lambda result: out.write(table_line(cells(result), width) + "\n")
@@ -81,7 +84,18 @@ def _optional(value: float | None, style: str) -> str:
     return "-" if value is None else format(value, style)
 
 
-def _csv_cell(value: object) -> object:
-    if type(value) is bool:
-        return "true" if value else "false"
-    return as_text(value) if type(value) is str else value
+def _csv_line(result: Result) -> str:
+    """A result as CSV, made from its JSON, which is written several times quicker.
+
+    The symbol is the only field that can hold a quote, a comma or the word null.
+    """
+    schema, symbol, *others = result.__dict__.values()
+    text = to_json(others).translate(None, b'["]').replace(b"null", b"").decode()
+    return f"{schema},{_csv_text(symbol)},{text}\n"
+
+
+@lru_cache(maxsize=1)
+def _csv_text(text: str) -> str:
+    cell = StringIO()
+    csv_rows(cell).writerow([as_text(text)])
+    return cell.getvalue()[:-1]

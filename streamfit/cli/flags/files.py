@@ -131,6 +131,7 @@ def load(file: str | Sequence[str], reading: ReadOptions, settings: "Settings") 
         settings.trading_days,
         settings.limits.symbol_length,
         settings.limits.unpacked_bytes,
+        lambda symbol: settings.spec(symbol).periods_per_year,
     )
     with share_done("Reading") as show:
         result = read_files([file] if isinstance(file, str) else file, reading, by_symbol, show)
@@ -142,8 +143,12 @@ def load(file: str | Sequence[str], reading: ReadOptions, settings: "Settings") 
 def load_bars(
     file: str | Sequence[str], reading: ReadOptions, settings: "Settings"
 ) -> dict[str, list[Bar]]:
-    """Each symbol's bars, ready to fit: a split on a day with no bar is moved to the next bar."""
-    result = load(file, reading, settings)
+    """Read files or directories as `load` does, and give only the bars to fit."""
+    return bars_to_fit(load(file, reading, settings))
+
+
+def bars_to_fit(result: Reading) -> dict[str, list[Bar]]:
+    """Each symbol's bars, with any split of a day that has no bar moved to the next bar."""
     return {
         symbol: with_waiting(bars, [WaitingSplit(*it) for it in result.splits.get(symbol, ())])
         for symbol, bars in result.bars.items()

@@ -8,9 +8,12 @@ from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.tick import ScaleName
 
 DecimalMark = Literal[".", ","]
+DECIMAL_MARKS: tuple[DecimalMark, ...] = (".", ",")
 
 PRICES = ("open", "high", "low", "close")
 ROLES = ("symbol", "date", "time", *PRICES, "split")
+SPLITS = ("split", "vendor_split")
+"""The roles of a column headed `split`, which always counts, and of one such as `Split Ratio`."""
 REQUIRED = ("date", "high", "low")
 
 
@@ -34,10 +37,12 @@ class ReadOptions:
 
 
 class ReadSettings(NamedTuple):
-    """The settings that bear on reading: each symbol's scale and trading days, and two limits."""
+    """The settings that bear on reading: each symbol's scale, days and year, and two limits."""
 
     scale_of: Callable[[str], ScaleName]
     days_of: Callable[[str], TradingDays]
     """Must return a new object at each call, since it remembers the symbol's last tick."""
     symbol_length: int = 64
     unpacked_bytes: int = 1 << 30
+    periods_of: Callable[[str], float] = lambda symbol: 252
+    """A symbol's `periods_per_year`."""

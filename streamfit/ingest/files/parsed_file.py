@@ -17,13 +17,13 @@ from streamfit.ingest.files.formats.delimited import delimited_table
 from streamfit.ingest.files.formats.encoding import find_encoding
 from streamfit.ingest.files.formats.json_table import is_json, json_table
 from streamfit.ingest.files.formats.xlsx import workbook_table
-from streamfit.ingest.files.options import ReadOptions
+from streamfit.ingest.files.options import SPLITS, ReadOptions
 from streamfit.ingest.files.paths import partition_value
 from streamfit.ingest.files.report import NoRows
 from streamfit.ingest.files.table import SAMPLE_ROWS, Table, is_blank
 from streamfit.ingest.files.values.date_column import DateReader, padded_clocks
-from streamfit.ingest.files.values.numbers import find_decimal_mark, read_column
-from streamfit.phrases import quoted
+from streamfit.ingest.files.values.numbers import find_decimal_mark, not_numbers, read_column
+from streamfit.ingest.files.values.zones import NAMES_A_ZONE, stated_zone
 
 _LONG_AND_WHOLE = re.compile(r"[0-9]{1,3}([.,][0-9]{3}){2,}")
 
@@ -40,7 +40,8 @@ class ParsedFile:
         self._options = options
         self._open = partial(_open_table, path, read_bytes(path, limit), options, limit)
         table = self._open()
-        self.layout, self._cells = _gather(table, options, lambda: advance(table.share_read()))
+        self.layout, self._cells, titles = _gather(table, options, advance)
+        self._zone = self.layout.zone() or table.zone or stated_zone(*titles)
         places, columns = self.layout.places, self._cells.columns
         self.unit = table.unit
         """What the format calls a row in messages: a line, a row or a record."""
@@ -60,20 +61,14 @@ class ParsedFile:
             "date format": self._dates.style,
             "decimal": "point" if self._mark == "." else "comma",
         }
+        if self._zone:
+            self.guesses["time zone"] = str(self._zone)
 
     def labels(self) -> list[str]:
         """The symbol of each row, or of each set of prices, as written. Blank if none is stated."""
         if "symbol" in self.layout.places:
             return self._cells.columns[self.layout.places["symbol"]]
         return [block.symbol or "" for block in self.layout.blocks]
-
-    def has_instants(self) -> bool:
-        """Whether the zone decides the day of any row."""
-        stamps, clocks = self._stamps, self._clocks
-        sample = range(0, len(stamps), len(stamps) // SAMPLE_ROWS + 1)
-        return any(
-            self._dates.is_instant(stamps[at], clocks[at] if clocks else "") for at in sample
-        )
 
     def blocks(self, names: dict[str, str | None]) -> Iterator[RowColumns]:
         """The rows of each set of prices. A file has one set, or one a symbol side by side.
@@ -82,7 +77,7 @@ class ParsedFile:
         """
         layout, cells = self.layout, self._cells
         used = layout.used()
-        split = {role: at for role, at in layout.places.items() if role == "split"}
+        split = {role: at for role, at in layout.places.items() if role in SPLITS}
         customary = layout.customary
         assumed = {
             role: read_column(cells.columns[at][:ORDER_SAMPLE], self._mark)[0]
@@ -94,7 +89,7 @@ class ParsedFile:
             junk: dict[int, str] = {}
             for role, at in places.items():
                 numbers[role], odd = read_column(cells.columns[at], self._mark)
-                junk |= {row: f"{role} {quoted(it)} is not a number" for row, it in odd.items()}
+                junk |= not_numbers(role, odd)
             # The text of the prices takes more memory than the bars will.
             if len(layout.blocks) == 1:
                 for at in set(places.values()) - set(layout.places.values()):
@@ -119,6 +114,8 @@ class ParsedFile:
                 junk,
                 places["high"] == places["low"],
                 Repeats(layout.header.names, used, keys, self._whole_rows),
+                self._zone,
+                cells.columns[layout.places["mend"]] if "mend" in layout.places else (),
             )
             if customary:
                 refuse_other_order(rows._replace(numbers=assumed), customary)
@@ -146,15 +143,20 @@ def _open_table(path: str, data: bytes, options: ReadOptions, limit: int) -> Tab
     return delimited_table(data, encoding, options.separator)
 
 
-def _gather(table: Table, options: ReadOptions, pulse: Callable[[], None]) -> tuple[Layout, Cells]:
-    """Find the layout from the first rows, then collect the columns that it uses."""
+def _gather(
+    table: Table, options: ReadOptions, advance: Callable[[float], None]
+) -> tuple[Layout, Cells, list[str]]:
+    """Find the layout from the first rows, and collect its cells and any titles about a zone."""
     head = list(islice((row for row in table.rows if not is_blank(row[1])), SAMPLE_ROWS))
     if not head:
         raise NoRows
     layout = find_layout([cells for _, cells in head], options.columns, table.separator)
     above = [cells for _, cells in head[: layout.header.end]]
     rows = chain(head[layout.header.end :], table.rows)
-    cells = gather(rows, layout, above, options.where, table.unit, pulse)
+    cells = gather(
+        rows, layout, above, options.where, table.unit, lambda: advance(table.share_read())
+    )
     if not cells.lines and not cells.misshapen and not table.broken:
         raise NoRows
-    return layout, cells
+    titles = (" ".join(row) for row in above if row != layout.header.names)
+    return layout, cells, list(filter(NAMES_A_ZONE.search, titles))

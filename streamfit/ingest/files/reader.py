@@ -66,10 +66,10 @@ class _Reader:
         self._builder = BarBuilder(settings, revisions=bool(declined & {"symbol", "time"}))
         self._reading = Reading()
         self._empty: dict[str, StreamfitError] = {}
-        self._instants: set[str | None] = set()
         self._grouped: set[str | None] = set()
         self._guessed_symbol: str | None = None
         self._headed = True
+        self._doubts: dict[str, None] = {}
         self._nameless: dict[str, str] = {}
         """By path, the symbol that was given to each file that states none."""
 
@@ -119,12 +119,14 @@ class _Reader:
             bars, splits = history.finish()
             if symbol in self._grouped:
                 _refuse_if_points_are_lost(bars)
-            symptoms.look_at(symbol, bars, history.days, instants=symbol in self._instants)
+            symptoms.look_at(symbol, bars, history)
             if bars:
                 reading.bars[symbol] = bars
             if splits:
                 reading.splits[symbol] = splits
-        if not reading.bars and not reading.splits:
+            if history.mends:
+                reading.mends[symbol] = [history.mends[day] for day in sorted(history.mends)]
+        if not (reading.bars or reading.splits or reading.mends):
             raise StreamfitError(
                 "every usable row lies outside the trading days and hours; "
                 "check --calendar and --timezone"
@@ -162,8 +164,7 @@ class _Reader:
 
     def _remember(self, file: ParsedFile, symbols: list[str | None]) -> None:
         """Keep what is needed of a file to judge its symbols once all their bars are known."""
-        if file.has_instants():
-            self._instants.update(symbols)
+        self._doubts |= dict.fromkeys(file.layout.doubts)
         if file.grouped:
             self._grouped.update(symbols)
         encoding, options = file.guesses.get("encoding"), self._options
@@ -173,6 +174,7 @@ class _Reader:
             self._guessed_symbol = f"symbol {quoted(foreign)} was read as {encoding}"
 
     def _other_warnings(self) -> Iterator[str]:
+        yield from self._doubts
         if self._guessed_symbol:
             yield (
                 f"{self._guessed_symbol}, which is a guess; "
@@ -188,7 +190,7 @@ class _Reader:
                 f"the rows of {quoted(alike)} were left out, though it looks like the symbol "
                 "that was asked for; if they are one, spell them the same"
             )
-        read = self._reading.bars.keys() | self._reading.splits.keys()
+        read = self._reading.bars.keys() | self._reading.splits.keys() | self._reading.mends.keys()
         if lost := [quoted(name) for name in self._naming.used if name not in read]:
             yield f"there are no usable rows for {first_of(lost)}"
         if empty := [path for path, error in self._empty.items() if isinstance(error, NoRows)]:

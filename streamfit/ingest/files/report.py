@@ -7,6 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from streamfit.engine.bar import Bar
+from streamfit.engine.mend import Mend
 from streamfit.engine.tick import Split
 from streamfit.errors import StreamfitError
 from streamfit.phrases import quoted
@@ -112,6 +113,8 @@ class Reading(Tally):
     """Symbols in order of first appearance; for each, one bar a day, oldest first."""
     splits: dict[str, list[Split]] = field(default_factory=dict)
     """By symbol, the splits declared for days that have no bar, oldest first."""
+    mends: dict[str, list[Mend]] = field(default_factory=dict)
+    """By symbol, the mends in a file that `export` wrote, oldest first."""
     warnings: list[str] = field(default_factory=list)
     guesses: dict[str, dict[str, str]] = field(default_factory=dict)
     """By file, what was worked out about it, such as its encoding and columns."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from itertools import compress
 
 from streamfit.ingest.files.report import Skipped
@@ -22,6 +23,8 @@ class Table:
     """What was worked out about the file, such as its encoding, for `--verbose`."""
     unit: str = "line"
     separator: str | None = None
+    zone: tzinfo | None = None
+    """The zone that the document states for its times."""
     broken: list[Skipped] = field(default_factory=list)
     """Rows that could not even be cut into cells."""
 

@@ -1,18 +1,21 @@
 """Reading a frame's rows as bars, one symbol at a time so that memory stays small."""
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date, tzinfo
 from functools import partial
-from itertools import repeat
-from math import isnan
+from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamfit.engine.bar import Bar
+from streamfit.engine.mend import accepted_days
+from streamfit.engine.series.splits import WaitingSplit, with_waiting
+from streamfit.engine.tick import Split, Tick
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files.bars import plausibility
-from streamfit.ingest.files.bars.builder import BarBuilder, RowColumns, Trail, is_split
+from streamfit.ingest.files.bars.builder import BarBuilder, RowColumns, Trail
+from streamfit.ingest.files.bars.history import History
 from streamfit.ingest.files.bars.repeats import Repeats
 from streamfit.ingest.files.bars.symptoms import Symptoms
 from streamfit.ingest.files.columns.layout import Layout
@@ -20,14 +23,15 @@ from streamfit.ingest.files.columns.prices import Block
 from streamfit.ingest.files.options import ReadSettings
 from streamfit.ingest.files.report import Tally
 from streamfit.ingest.files.values.date_column import padded_clocks
+from streamfit.ingest.files.values.numbers import not_numbers
 from streamfit.ingest.frames import typed_cells
 from streamfit.ingest.frames.layout import frame_layout, plainly_named
+from streamfit.ingest.frames.plain_rows import Numbers, PlainRows, Positions, declares
 from streamfit.ingest.frames.tables import Column, FrameTable
 from streamfit.phrases import quoted
 
-Positions = NDArray[np.intp]
-
 _CHUNK = 1 << 16
+_NO_SPLIT = ("split", "False")
 _KEY = "frame"
 """The name under which each symbol is built, since a frame's own may be any value, or none."""
 
@@ -38,9 +42,13 @@ class SymbolBars(NamedTuple):
     ticker: object
     """Which set of prices they are from, in a frame that has several side by side."""
     symbol: str | None
-    trail: Trail
-    """The tick or split of each row that was used, with its position in the frame."""
+    rows: Positions
+    """The positions of the rows whose prices were used, in order of time."""
     bars: list[Bar]
+    changes: list[Tick | Split] | None
+    """The tick of each of those rows, and the splits. None if each row is one of the `bars`."""
+    accepted: frozenset[date]
+    """The days whose spike or gap is real, in a frame of what `export` wrote."""
     size: int
     """The number of rows, used or not."""
 
@@ -61,7 +69,7 @@ class FrameReader:
         self._notes: dict[str, None] = {}
         # The tickers of a download share their headings and their dates.
         layouts: dict[tuple[str, ...], Layout] = {}
-        self._dates: dict[int, typed_cells.FrameDates] = {}
+        self._dates: dict[int, tuple[typed_cells.FrameDates, PlainRows]] = {}
         self._blocks: dict[object, tuple[FrameTable, Layout, Block]] = {}
         for table in tables:
             names = tuple(table.names)
@@ -69,6 +77,7 @@ class FrameReader:
             for block in layout.blocks:
                 ticker = block.symbol if table.ticker is None else table.ticker
                 self._blocks[ticker] = table, layout, block
+            self._notes |= dict.fromkeys(layout.doubts)
             if len(layout.blocks) > 1:
                 _refuse_if_twins_differ(table, layout)
         self.tickers = list(self._blocks)
@@ -85,8 +94,7 @@ class FrameReader:
                 groups = {ticker: np.arange(len(table.columns[0]))}
             for label, positions in groups.items():
                 symbol = None if label is None else str(label)
-                trail, bars = self._read(table, places, positions, symbol)
-                yield SymbolBars(ticker, symbol, trail, bars, len(positions))
+                yield self._read(table, places, positions, layout.zone(), ticker, symbol)
 
     def finish(self) -> list[str]:
         """Judge the frame whole, and return the warnings."""
@@ -104,48 +112,63 @@ class FrameReader:
         return [*skipped, *self._notes, *found]
 
     def _read(
-        self, table: FrameTable, places: dict[str, int], positions: Positions, symbol: str | None
-    ) -> tuple[Trail, list[Bar]]:
-        def column(role: str) -> Column:
-            return table.columns[places[role]][positions]
-
-        numbers = {}
-        junk: dict[int, str] = {}
-        for role in places.keys() - {"date", "time", "symbol"}:
-            numbers[role], odd = typed_cells.numbers(column(role))
-            if role == "split":
-                odd = {row: cell for row, cell in odd.items() if cell != "False"}
-            junk |= {row: f"{role} {quoted(cell)} is not a number" for row, cell in odd.items()}
-        # A row with no prices is no fault: a frame has one for each day that any symbol traded.
-        prices = zip(
-            numbers["high"], numbers["low"], numbers.get("split") or repeat(0), strict=False
-        )
-        symbols = [
-            None if isnan(high) and isnan(low) and row not in junk and not is_split(split) else _KEY
-            for row, (high, low, split) in enumerate(prices)
-        ]
-        stamps = typed_cells.cells(column("date"))
-        clocks = padded_clocks(typed_cells.texts(column("time"))) if "time" in places else []
+        self,
+        table: FrameTable,
+        places: dict[str, int],
+        positions: Positions,
+        zone: tzinfo | None,
+        ticker: object,
+        symbol: str | None,
+    ) -> SymbolBars:
+        """Read one symbol's rows: the plain ones at once, and the others one by one."""
         whole = table.columns[places["date"]]
-        dates = self._dates.setdefault(id(whole), typed_cells.FrameDates(whole))
-        keys = partial(zip, symbols, stamps, clocks or repeat(""))
-        fetch = partial(_whole_rows, table, positions)
-        repeats = Repeats(table.names, places.values(), keys, fetch)
-        rows = RowColumns(
-            positions.tolist(), symbols, stamps, clocks, dates, numbers, junk, False, repeats
+        if id(whole) not in self._dates:
+            dates = typed_cells.FrameDates(whole)
+            self._dates[id(whole)] = dates, PlainRows(dates, self._settings.days_of(_KEY))
+        dates, plain_rows = self._dates[id(whole)]
+        numbers: Numbers = {}
+        junk: dict[int, str] = {}
+        for role in places.keys() - {"date", "time", "symbol", "mend"}:
+            numbers[role], odd = typed_cells.numbers(table.columns[places[role]][positions])
+            junk |= not_numbers(role, {at: it for at, it in odd.items() if (role, it) != _NO_SPLIT})
+        # A row with no prices is no fault: a frame has one for each day that any symbol traded.
+        wanted = ~(np.isnan(numbers["high"]) & np.isnan(numbers["low"])) | declares(
+            numbers.get("split")
+        )
+        wanted[list(junk)] = True
+        plain = np.zeros(len(positions), bool)
+        if places.keys().isdisjoint(("time", "mend")) and zone is None and not junk:
+            plain = plain_rows.among(positions, numbers, wanted)
+        others = np.flatnonzero(wanted & ~plain)
+        rows = _columns(
+            table,
+            places,
+            positions[others],
+            dates,
+            {role: column[others].tolist() for role, column in numbers.items()},
+            {int(others.searchsorted(at)): reason for at, reason in junk.items()},
         )
 
-        builder, tally = BarBuilder(self._settings), Tally(locate=self._tally.locate)
+        builder, tally = (
+            BarBuilder(self._settings),
+            Tally(int(plain.sum()), locate=self._tally.locate),
+        )
         trail: Trail = []
-        builder.add(rows, tally, trail=trail)
+        builder.add(rows._replace(zone=zone), tally, trail=trail)
         plausibility.refuse_if_several_symbols(tally)
         self._tally.include(tally)
-        if (history := builder.histories.get(_KEY)) is None:
-            return trail, []
-        bars, _ = history.finish()
-        instants = not clocks and dates.is_instant(next(filter(None, stamps), None))
-        self._symptoms.look_at(symbol, bars, history.days, instants=instants)
-        return trail, bars
+        history = builder.history(_KEY)
+        plain_rows.put(history, positions[plain], {role: it[plain] for role, it in numbers.items()})
+        bars, splits = history.finish()
+        self._symptoms.look_at(symbol, bars, history)
+        if plain.any():
+            used = np.append(positions[plain], np.array([row for row, _ in trail], np.intp))
+            used, changes = plain_rows.in_order(used), None
+        else:
+            used, changes = _in_order_of_time(trail, history, bars, splits)
+        bars = with_waiting(bars, [WaitingSplit(*split) for split in splits])
+        accepted = accepted_days(history.mends.values())
+        return SymbolBars(ticker, symbol, used, bars, changes, accepted, len(positions))
 
     def _foreign_prices(self, table: FrameTable, block: Block) -> list[str]:
         """Which of open and close to ignore, as they often lie well outside the range.
@@ -153,8 +176,7 @@ class FrameReader:
         A column that is plainly headed `Open` or `Close` is refused instead.
         """
         prices = {
-            role: np.asarray(typed_cells.numbers(table.columns[at])[0], float)
-            for role, at in block.places.items()
+            role: typed_cells.numbers(table.columns[at])[0] for role, at in block.places.items()
         }
         high, low = prices.pop("high"), prices.pop("low")
         foreign = []
@@ -177,15 +199,61 @@ class FrameReader:
         return foreign
 
 
+def _columns(
+    table: FrameTable,
+    places: dict[str, int],
+    positions: Positions,
+    dates: typed_cells.FrameDates,
+    numbers: dict[str, list[float]],
+    junk: dict[int, str],
+) -> RowColumns:
+    """Some rows of one symbol, in the form that a file's have."""
+    stamps, clocks = dates.codes[positions].tolist(), []
+    if "time" in places and len(positions):
+        clocks = padded_clocks(typed_cells.texts(table.columns[places["time"]][positions]))
+    mends = typed_cells.texts(table.columns[places["mend"]][positions]) if "mend" in places else ()
+    keys = partial(zip, stamps, clocks or repeat(""))
+    repeats = Repeats(table.names, places.values(), keys, partial(_whole_rows, table, positions))
+    symbols = [_KEY] * len(stamps)
+    return RowColumns(
+        positions.tolist(),
+        symbols,
+        stamps,
+        clocks,
+        dates,
+        numbers,
+        junk,
+        False,
+        repeats,
+        mends=mends,
+    )
+
+
+def _in_order_of_time(
+    trail: Trail, history: History, bars: list[Bar], splits: list[Split]
+) -> tuple[Positions, list[Tick | Split] | None]:
+    """The `rows` and `changes` of `SymbolBars`, if every row was read one by one."""
+    timed = [
+        (tick.day, tick.moment.micros if tick.moment else None, row, tick)
+        for row, tick in trail
+        if isinstance(tick, Tick)
+    ]
+    timed = [it for it in timed if it[1] not in history.dropped or it[0] not in history.pairs]
+    timed.sort(key=lambda it: (it[0], it[1] or 0))
+    rows = np.array([row for _, _, row, _ in timed], np.intp)
+    if len(rows) == len(bars):
+        return rows, None
+    declared = splits + [Split(bar.day, bar.split) for bar in bars if bar.split]
+    changes: list[Tick | Split] = [*declared, *(tick for *_, tick in timed)]
+    return rows, sorted(changes, key=lambda change: change.day)
+
+
 def _grouped(column: Column) -> dict[Any, Positions]:
     """Each value's positions, in order of first appearance."""
-    codes: dict[Any, int] = {}
-    coded = np.empty(len(column), np.int32)
-    for start in range(0, len(column), _CHUNK):
-        chunk = typed_cells.cells(column[start : start + _CHUNK])
-        coded[start : start + _CHUNK] = [codes.setdefault(cell, len(codes)) for cell in chunk]
-    ends = np.bincount(coded).cumsum()
-    return dict(zip(codes, np.split(coded.argsort(kind="stable"), ends[:-1]), strict=False))
+    chunks = (column[start : start + _CHUNK] for start in range(0, len(column), _CHUNK))
+    codes, values = typed_cells.coded(chain.from_iterable(map(typed_cells.cells, chunks)))
+    ends = np.bincount(codes).cumsum()
+    return dict(zip(values, np.split(codes.argsort(kind="stable"), ends[:-1]), strict=False))
 
 
 def _whole_rows(

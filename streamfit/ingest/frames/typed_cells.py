@@ -1,22 +1,25 @@
 """A frame's cells as text, numbers and dates. Text is read as it is in a file."""
 
 import re
-from collections.abc import Sequence
-from datetime import datetime, timedelta, tzinfo
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from datetime import date, datetime, timedelta, tzinfo
 from functools import cached_property
-from math import nan
+from itertools import count
 from typing import Any
 
 import narwhals as nw
+import numpy as np
+from numpy.typing import NDArray
 
 from streamfit.engine.days.times import When, read_moment
 from streamfit.errors import BadTick
 from streamfit.ingest.files.values.date_column import DateReader, at_clock
-from streamfit.ingest.files.values.date_formats import split_stamp
+from streamfit.ingest.files.values.date_formats import StampKind, split_stamp, stamp_kind
+from streamfit.ingest.files.values.epochs import refuse_if_rounded
 from streamfit.ingest.files.values.numbers import find_decimal_mark, is_absent, read_column
 from streamfit.ingest.frames.tables import Column
 
-_REMEMBERED = 1 << 16
 _UTC = re.compile(r"(Etc/)?UTC|\+00:?00")
 
 
@@ -32,18 +35,25 @@ def texts(column: Column) -> list[str]:
     return ["" if cell is None else str(cell) for cell in cells(column)]
 
 
-def numbers(column: Column) -> tuple[Sequence[float], dict[int, str]]:
+def coded(values: Iterable[Hashable]) -> tuple[NDArray[np.intp], list[Any]]:
+    """Each value's place among the distinct values, and those in order of first appearance."""
+    places: defaultdict[Hashable, int] = defaultdict(count().__next__)
+    return np.fromiter(map(places.__getitem__, values), np.intp), list(places)
+
+
+def numbers(column: Column) -> tuple[NDArray[np.float64], dict[int, str]]:
     """The numbers, NaN where there is none, and by position the cells that are junk."""
     if column.dtype.is_float() or column.dtype.is_integer():
-        return column.cast(nw.Float64).to_numpy().astype(float).tolist(), {}
+        return column.cast(nw.Float64).to_numpy().astype(float, copy=False), {}
     values = cells(column)
     plain = [_number(cell) for cell in values]
     words = ["" if cell is None else str(cell) for cell in values]
     if all(
         number is not None or is_absent(word) for number, word in zip(plain, words, strict=True)
     ):
-        return [nan if number is None else number for number in plain], {}
-    return read_column(words, find_decimal_mark([words], (), None))
+        return np.array(plain, float), {}
+    read, junk = read_column(words, find_decimal_mark([words], (), None))
+    return np.array(read, float), junk
 
 
 def _number(cell: Any) -> float | None:
@@ -54,31 +64,45 @@ def _number(cell: Any) -> float | None:
 
 
 class FrameDates:
-    """Reads the cells of a frame's date column. It caches them, so `zone` must not change."""
+    """Reads a frame's date column, each distinct cell once, so `zone` must not change.
+
+    A row's stamp is its number in `codes`, which stands for its cell.
+    """
 
     def __init__(self, column: Column) -> None:
-        self._column = column
-        # Objects are not cached: two equal instants may have different offsets, and so days.
-        self._known: dict[Any, When] | None = None if column.dtype == nw.Object else {}
+        if column.dtype == nw.Datetime:
+            stamps = column.to_numpy()
+            _, firsts, self.codes = np.unique(stamps, return_index=True, return_inverse=True)
+            naive = getattr(column.dtype, "time_zone", None) is None
+            # Python's own datetimes are several times quicker to make and read than pandas'.
+            self._cells = (
+                stamps[firsts].astype("M8[us]").tolist() if naive else cells(column[firsts])
+            )
+        elif column.dtype == nw.Object:
+            self.codes, keys = coded(map(_with_offset, cells(column)))
+            self._cells = [cell for cell, _ in keys]
+        else:
+            self.codes, self._cells = coded(cells(column))
+        self._texts = [str(it) for it in self._cells if not isinstance(it, date | None)]
+        refuse_if_rounded(self._texts)
+        self._known: list[When | None] = [None] * len(self._cells)
 
-    def read(self, cell: Any, clock: str, zone: tzinfo) -> When:
-        """Raises `BadTick`."""
-        known = self._known
-        when = None if known is None else known.get(cell)
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def read(self, code: int, clock: str, zone: tzinfo) -> When:
+        """The day and time of a stamp. `clock` is the row's time, if apart. Raises `BadTick`."""
+        when = self._known[code]
         if when is None:
-            when = self._read(cell, zone)
-            if known is not None:
-                if len(known) == _REMEMBERED:
-                    known.clear()
-                known[cell] = when
+            when = self._known[code] = self._read(self._cells[code], zone)
         return at_clock(when[0], clock, zone) if clock else when
 
-    def is_instant(self, cell: object) -> bool:
-        """Whether the cell says only which instant it is, so that the zone decides its day."""
-        if isinstance(cell, datetime):
-            return _in_utc(cell)
-        day, clock = split_stamp(str(cell))
-        return clock[-1:] in ("Z", "z") or (day.partition(".")[0].isdigit() and len(day) > 8)
+    def kind(self, code: int, clock: str) -> StampKind:
+        """How a row that has a time of day is stamped."""
+        cell = self._cells[code]
+        if isinstance(cell, datetime) and not clock:
+            return "instant" if _in_utc(cell) else "offset" if cell.tzinfo else "local"
+        return stamp_kind(clock or split_stamp(str(cell))[1])
 
     def _read(self, cell: object, zone: tzinfo) -> When:
         if cell is None:
@@ -93,7 +117,14 @@ class FrameDates:
     @cached_property
     def _written(self) -> DateReader:
         """The reader for dates such as 03/04/2025, whose format only the whole column tells."""
-        return DateReader(texts(self._column.unique(maintain_order=True)), None)
+        return DateReader(self._texts, None)
+
+
+def _with_offset(cell: object) -> tuple[Hashable, timedelta | None]:
+    """A key for a cell of any type. Equal instants with different offsets have different days."""
+    if isinstance(cell, datetime):
+        return cell, cell.utcoffset()
+    return cell if isinstance(cell, Hashable) else str(cell), None
 
 
 def _in_utc(stamp: datetime) -> bool:

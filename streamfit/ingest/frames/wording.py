@@ -2,10 +2,15 @@
 
 import re
 
-_ARGUMENTS = re.compile(r"--(scale|timezone|calendar|periods-per-year)(?: ([\w/+-]+))?")
+_ARGUMENTS = re.compile(
+    r"--(scale|timezone|calendar|periods-per-year|day-starts)(?: (?!and )([\w/+:-]+))?"
+)
 _CURES = {
     "--where": "keep one kind of row, or tell them apart in the Symbol column",
     "symbol=NAME": "name them in a Symbol column, or put the times in the dates",
+    "split=none": "to leave them as they are, drop the column of splits",
+    "to confirm that, give --columns": "to confirm that, drop the other column",
+    "their --date-format": "to use those, convert them to dates first",
     "--columns": "head the columns to use Date, Symbol, Open, High, Low and Close",
     "--date-format": "convert the column to dates first",
     "--decimal": "convert the prices to numbers first",

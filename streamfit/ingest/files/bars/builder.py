@@ -1,16 +1,18 @@
 """Checking each row of a table, and merging the rows into one bar for each symbol and day."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import date, tzinfo
+from contextlib import suppress
+from datetime import tzinfo
 from itertools import repeat
 from math import isnan, nan
 from typing import Any, NamedTuple, Protocol
 
 from streamfit.engine.bar import Bar, updated
-from streamfit.engine.days.times import When
+from streamfit.engine.days.times import When, local_day
 from streamfit.engine.days.trading_days import TradingDays
+from streamfit.engine.mend import read_mend
 from streamfit.engine.tick import (
+    Moment,
     ScaleName,
     Split,
     Tick,
@@ -19,15 +21,17 @@ from streamfit.engine.tick import (
     checked_tick,
 )
 from streamfit.errors import BadTick, StreamfitError
+from streamfit.ingest.files.bars.history import History
 from streamfit.ingest.files.bars.repeats import Repeats
 from streamfit.ingest.files.options import ReadSettings
 from streamfit.ingest.files.report import Tally
+from streamfit.ingest.files.table import SAMPLE_ROWS
+from streamfit.ingest.files.values.date_formats import StampKind
 
 _PULSE = 4096
 _NUMBERS = ("high", "low", "open", "close", "split")
 _ROUNDING = 0.001
 """How far outside its range, as a share of the price, rounding may put an open or a close."""
-_HOUR = 3600 * 10**6
 
 Trail = list[tuple[int, Tick | Split]]
 """The tick or split of each row that was used, with the row's line number."""
@@ -38,6 +42,9 @@ class Dates(Protocol):
 
     def read(self, cell: Any, clock: str, zone: tzinfo) -> When:
         """The day and time of a cell. `clock` is the row's time, if apart. Raises `BadTick`."""
+
+    def kind(self, cell: Any, clock: str) -> StampKind:
+        """How a row that has a time of day is stamped."""
 
 
 class RowColumns(NamedTuple):
@@ -58,37 +65,10 @@ class RowColumns(NamedTuple):
     trades: bool
     """One column serves as both high and low, so each row is a part of its day."""
     repeats: Repeats
-
-
-@dataclass(slots=True)
-class History:
-    """One symbol's bars and splits, as read so far."""
-
-    scale: ScaleName
-    days: TradingDays
-    by_day: dict[date, Bar] = field(default_factory=dict)
-    splits: dict[date, Split] = field(default_factory=dict)
-    """The splits of rows that had no prices."""
-    last_moment: int = 0
-
-    def finish(self) -> tuple[list[Bar], list[Split]]:
-        """The bars, and the splits of days that have none, both oldest first."""
-        for day in self.splits.keys() & self.by_day.keys():
-            self.by_day[day] = self.by_day[day]._replace(split=self.splits.pop(day).ratio)
-        return [self.by_day[day] for day in sorted(self.by_day)], sorted(self.splits.values())
-
-    def place(self, tick: Tick) -> Tick | Split | None:
-        """The tick under its trading day, or None if it lies outside the trading hours."""
-        moment, before = tick.moment, self.last_moment
-        if moment is None:
-            return self.days.place(tick)
-        self.last_moment = moment.micros
-        if tick.widens or not 0 < before - moment.micros <= _HOUR:
-            return self.days.place(tick)
-        # The table runs newest first, less than an hour apart, so this row is a part of a day.
-        # Say so, or a minute's bar that is stamped 00:00 would be taken for the whole day's.
-        placed = self.days.place(tick._replace(widens=True))
-        return placed._replace(widens=False) if isinstance(placed, Tick) else placed
+    zone: tzinfo | None = None
+    """The zone that the table itself states for its times."""
+    mends: Sequence[str] = ()
+    """The cells of an export's `mend` column. Empty if there is none."""
 
 
 class BarBuilder:
@@ -114,6 +94,8 @@ class BarBuilder:
         columns = (rows.numbers.get(role) or repeat(nan) for role in _NUMBERS)
         numbers = zip(*columns, strict=False)
         cells = zip(rows.symbols, rows.stamps, rows.clocks or repeat(""), numbers, strict=False)
+        read_date = _date_reader(rows)
+        extras = rows.mends or "vendor_split" in rows.numbers
         for at, (symbol, stamp, clock, prices) in enumerate(cells):
             if pulse and not at % _PULSE:
                 pulse(at)
@@ -122,10 +104,14 @@ class BarBuilder:
             tally.rows += 1
             line = rows.lines[at]
             try:
-                history = self.histories.get(symbol) or self._begin(symbol)
-                when = rows.dates.read(stamp, clock, history.days.zone)
+                history = self.history(symbol)
+                when = read_date(stamp, clock, history.days)
+                if history.stamps is None and when[1]:
+                    history.stamps = "instant" if rows.zone else rows.dates.kind(stamp, clock)
                 if at in rows.junk:
                     raise BadTick("number", rows.junk[at])
+                if extras and _take_extras(history, when, prices, rows, at):
+                    continue
                 change = _change(history, when, prices, rows.trades, tally, line)
             except BadTick as error:
                 tally.skip(line, error.kind, str(error))
@@ -144,17 +130,26 @@ class BarBuilder:
             return True
         held = history.by_day.get(change.day)
         bar = updated(held, change)
-        again = held and bar.first == bar.last == held.last and not rows.trades
-        if held and again and not self._supersedes(bar, held, rows, at, tally):
-            return False
+        if held and not rows.trades:
+            if not bar.first == bar.last == held.last:
+                pair = None if bar.day in history.pairs else (held, updated(None, change))
+                history.pairs[bar.day] = pair
+            elif not self._supersedes(bar, held, rows, at, tally):
+                return False
         history.by_day[change.day] = bar
         return True
 
-    def _begin(self, symbol: str) -> History:
+    def history(self, symbol: str) -> History:
+        """The symbol's history, begun if it is new. Raises `BadTick` for an unusable symbol."""
+        if symbol in self.histories:
+            return self.histories[symbol]
         if not symbol.strip():
             raise BadTick("symbol", "the symbol is missing")
         checked_symbol(symbol, self._settings.symbol_length)
-        history = History(self._settings.scale_of(symbol), self._settings.days_of(symbol))
+        settings = self._settings
+        history = History(
+            settings.scale_of(symbol), settings.days_of(symbol), settings.periods_of(symbol)
+        )
         self.histories[symbol] = history
         return history
 
@@ -186,9 +181,47 @@ class BarBuilder:
         return True
 
 
-def is_split(ratio: float) -> bool:
+def _is_split(ratio: float) -> bool:
     """Whether a cell in the column of splits declares one. Vendors write 0 or 1 for none."""
     return not isnan(ratio) and ratio not in (0, 1)
+
+
+def _date_reader(rows: RowColumns) -> Callable[[object, str, TradingDays], When]:
+    """A function that reads a row's day and time, minding the zone that the table states.
+
+    That zone says which instant a time is. Its day is that zone's too, unless the user has chosen
+    another. Stamps that are all midnights are only dates, and keep their days.
+    """
+    read, stated = rows.dates.read, rows.zone
+    if stated is None:
+        return lambda stamp, clock, days: read(stamp, clock, days.zone)
+    timed = False
+    for stamp, clock in zip(rows.stamps[:SAMPLE_ROWS], rows.clocks or repeat(""), strict=False):
+        with suppress(BadTick):
+            moment = read(stamp, clock, stated)[1]
+            timed |= moment is not None and not moment.midnight
+
+    def in_stated_zone(stamp: object, clock: str, days: TradingDays) -> When:
+        day, moment = read(stamp, clock, stated)
+        if moment is None or not (timed and days.zone_chosen):
+            return day, moment
+        day, midnight = local_day(moment.micros, days.zone)
+        return day, Moment(moment.micros, midnight)
+
+    return in_stated_zone
+
+
+def _take_extras(
+    history: History, when: When, prices: tuple[float, ...], rows: RowColumns, at: int
+) -> bool:
+    """Keep a row's vendor's split and its mend. True if a mend is all that the row holds."""
+    ratios = rows.numbers.get("vendor_split")
+    if ratios and 1e-6 <= ratios[at] <= 1e6 and ratios[at] != 1:
+        history.vendor_splits[history.days.day_named(*when)] = ratios[at]
+    if not rows.mends or not rows.mends[at].strip():
+        return False
+    history.mends[when[0]] = read_mend(when[0], rows.mends[at])
+    return all(map(isnan, prices))
 
 
 def _change(
@@ -197,7 +230,7 @@ def _change(
     """The tick or split that one row holds, or None outside trading hours. Raises `BadTick`."""
     (day, moment), (high, low, open, close, split) = when, prices
     if isnan(high) or isnan(low):
-        if isnan(high) and isnan(low) and is_split(split):
+        if isnan(high) and isnan(low) and _is_split(split):
             return checked_split(history.days.day_named(day, moment), split)
         raise BadTick("missing", f"the {'high' if isnan(high) else 'low'} is missing")
     given = None if isnan(open) else open, None if isnan(close) else close

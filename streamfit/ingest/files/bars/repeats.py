@@ -8,8 +8,8 @@ from streamfit.ingest.files.values.date_formats import split_stamp
 from streamfit.ingest.files.values.numbers import is_number, read_number
 from streamfit.phrases import quoted
 
-_MINOR = 0.1
-"""A revision has at least its first row's volume, or nearly. A side market has far less."""
+_MINOR = 0.5
+"""A revision has its first row's volume, or more. A side market has under this share of it."""
 _COLUMNS_SHOWN = 3
 
 

@@ -8,18 +8,19 @@ from math import log10
 from statistics import median_low
 
 from streamfit.engine.bar import Bar
-from streamfit.engine.days.trading_days import TradingDays
+from streamfit.ingest.files.bars.history import DAY, HOUR, History
 from streamfit.ingest.files.report import first_of
 from streamfit.ingest.files.values.symbols import spelling
 from streamfit.phrases import quoted
 
 _PERIODS = ((11, "weekly", 52), (45, "monthly", 12), (135, "quarterly", 4))
-_HOUR = 3600 * 10**6
-"""In microseconds, as a bar's moments are."""
-_FURTHEST_EAST = 14 * _HOUR
-_US_CLOSES = (20 * _HOUR, 21 * _HOUR)
+_FURTHEST_EAST = 14 * HOUR
+_EVENING_LEAD = 7 * HOUR
+"""From 17:00 UTC to midnight."""
+_US_CLOSES = (20 * HOUR, 21 * HOUR)
 _EVENING = time(16)
 _UNIX = datetime(1970, 1, 1, tzinfo=UTC)
+_UNIX_DAY = _UNIX.toordinal()
 
 
 class Symptoms:
@@ -30,23 +31,22 @@ class Symptoms:
         self._calendars: dict[str, None] = {}
         self._spellings: dict[str, list[str]] = {}
 
-    def look_at(
-        self, symbol: str | None, bars: Sequence[Bar], days: TradingDays, *, instants: bool
-    ) -> None:
-        """Check one symbol. `instants` says that its dates were epochs or in UTC."""
+    def look_at(self, symbol: str | None, bars: Sequence[Bar], history: History) -> None:
+        """Check one symbol, whose `history` has been finished into `bars`."""
         texts = {
-            "sparse": _not_daily(bars),
+            "sparse": _not_daily(bars, history.periods_per_year),
             "weekends": _flat_weekends(bars),
             "tenfold": _tenfold(bars),
-            "early": _day_early(bars, days) if instants else None,
+            "early": _day_early([*bars, *history.passed_over.values()], history),
+            **history.notes,
         }
         for kind, text in texts.items():
             if text:
                 self._found.setdefault(kind, (text, []))[1].append(symbol)
         if symbol is not None:
             self._spellings.setdefault(spelling(symbol), []).append(symbol)
-        if days.warning:
-            self._calendars[days.warning] = None
+        if history.days.warning and not texts["early"]:
+            self._calendars[history.days.warning] = None
 
     def warnings(self) -> list[str]:
         found = [f"the bars{_of(symbols)} {text}" for text, symbols in self._found.values()]
@@ -85,13 +85,15 @@ def _tenfold(bars: Sequence[Bar]) -> str | None:
     )
 
 
-def _not_daily(bars: Sequence[Bar]) -> str | None:
+def _not_daily(bars: Sequence[Bar], periods_per_year: float) -> str | None:
     if len(bars) < 3 or (bars[-1].day - bars[0].day).days < 3 * (len(bars) - 1):
         return None
     gap = median_low((after.day - before.day).days for before, after in pairwise(bars))
     if gap < 6:
         return None
     name, periods = next((period[1:] for period in _PERIODS if gap <= period[0]), ("yearly", 1))
+    if periods == round(periods_per_year):
+        return None
     return (
         f"are {gap} days apart, so they look {name}, not daily; "
         f"estimates are then per bar, and volatilities need --periods-per-year {periods}"
@@ -112,51 +114,74 @@ def _flat_weekends(bars: Sequence[Bar]) -> str | None:
     )
 
 
-def _day_early(bars: Sequence[Bar], days: TradingDays) -> str | None:
-    """Warn of instants that look like the midnights of a zone east of the one they were read in."""
-    stamped = [bar for bar in bars if bar.first is not None and bar.first == bar.last]
-    leads = [-(bar.first or 0) % (24 * _HOUR) for bar in stamped]
-    near = [lead for lead in leads if lead <= _FURTHEST_EAST]
-    if len(near) < 2 or str(days.zone) == "Etc/UTC":
+def _day_early(bars: Sequence[Bar], history: History) -> str | None:
+    """Warn of daily bars that are stamped with the start of their day, on the evening before.
+
+    Such stamps are the midnights of a zone east of the one that they were read in.
+    """
+    zone, instants = history.days.zone, history.stamps == "instant"
+    if history.stamps is None or str(zone) == "Etc/UTC":
         return None
-    usual = median_low(
-        [lead for lead in near if lead] if 4 * near.count(0) < 3 * len(near) else [0]
-    )
-    # Summer time moves midnight by an hour, and the newest row may be a live quote.
-    steady = [lead for lead in leads if abs(lead - usual) in (0, _HOUR)]
-    if usual % (_HOUR // 4) or len(steady) < min(0.9 * len(bars), max(len(bars) - 1, 2)):
+    usual, steady = _at_one_midnight(bars, _FURTHEST_EAST if instants else _EVENING_LEAD)
+    read_in = UTC if history.stamps == "offset" else zone  # A zone changes nothing for an offset.
+    early = [bar for bar, lead in steady if _is_before_its_midnight(bar, lead, read_in)]
+    if instants:
+        shifted = not usual or _is_shifted_week([bar.day.weekday() for bar in early], usual, zone)
+    else:
+        # A stamp with a date of its own is believed, unless the market trades Sunday to Thursday.
+        traded = {bar.day.weekday() for bar in early if bar.high > bar.low}
+        shifted = SUNDAY in traded and traded.isdisjoint((FRIDAY, SATURDAY))
+    if len(early) < 2 or not shifted:
         return None
-    early = [
-        bar.day.weekday()
-        for bar, lead in zip(stamped, leads, strict=True)
-        if abs(lead - usual) in (0, _HOUR) and _is_before_its_midnight(bar, lead, days.zone)
-    ]
-    if len(early) < 2 or (usual and not _is_shifted_week(early, usual, days.zone)):
-        return None
-    hours = -(-max(steady) // _HOUR)
+    if history.stamps == "local":
+        starts = min(_stamp(bar).astimezone(zone).time() for bar in early)
+        return (
+            f"are stamped {starts:%H:%M} from Sunday to Thursday, so their dates may be a day "
+            f"early; if so, give --day-starts {starts:%H:%M}"
+        )
+    hours = -(-max(lead for _, lead in steady) // HOUR)
+    # An offset keeps its own date in any zone, until a calendar cuts the days.
     return (
-        f"are stamped {_clock(-usual % (24 * _HOUR))} UTC, which is midnight at "
-        f"UTC+{_clock(usual)}, so their dates may be a day early; if so, give "
+        f"are stamped {_clock(-usual % DAY)} UTC, which is midnight at UTC+{_clock(usual)}, so "
+        f"their dates may be a day early; if so, give {'' if instants else '--calendar 24/5 and '}"
         f"--timezone {f'Etc/GMT-{hours}' if hours else 'UTC'}"
     )
 
 
+def _at_one_midnight(bars: Sequence[Bar], furthest: int) -> tuple[int, list[tuple[Bar, int]]]:
+    """If nearly all bars bear one zone's midnights: its lead on UTC, and those bars with theirs."""
+    stamped = [bar for bar in bars if bar.first is not None and bar.first == bar.last]
+    leads = [-(bar.first or 0) % DAY for bar in stamped]
+    near = [lead for lead in leads if lead <= furthest]
+    if len(near) < 2:
+        return 0, []
+    usual = median_low([it for it in near if it] if 4 * near.count(0) < 3 * len(near) else [0])
+    # Summer time moves midnight by an hour, and the newest row may be a live quote.
+    steady = [it for it in zip(stamped, leads, strict=True) if abs(it[1] - usual) in (0, HOUR)]
+    if usual % (HOUR // 4) or len(steady) < min(0.9 * len(bars), max(len(bars) - 1, 2)):
+        return 0, []
+    return usual, steady
+
+
+def _stamp(bar: Bar) -> datetime:
+    return _UNIX + timedelta(microseconds=bar.first or 0)
+
+
 def _is_before_its_midnight(bar: Bar, lead: int, zone: tzinfo) -> bool:
     """Whether the bar was dated before the UTC day that starts `lead` µs after its stamp."""
-    stamp = _UNIX + timedelta(microseconds=bar.first or 0)
-    if bar.day >= (stamp + timedelta(microseconds=lead)).date():
+    if bar.day.toordinal() >= _UNIX_DAY + ((bar.first or 0) + lead) // DAY:
         return False
     # A user who names the zone has vouched for stamps in its working hours.
-    return zone is UTC or not lead or stamp.astimezone(zone).time() >= _EVENING
+    return zone is UTC or not lead or _stamp(bar).astimezone(zone).time() >= _EVENING
 
 
 def _is_shifted_week(weekdays: list[int], lead: int, zone: tzinfo) -> bool:
     """Whether the weekdays suggest a week read a day early, which runs from Sunday to Thursday."""
-    latest = max(weekdays)
+    latest = max(weekdays, default=0)
     if zone is not UTC:
         return latest == SUNDAY and FRIDAY not in weekdays
-    return latest > FRIDAY or (latest < FRIDAY and 24 * _HOUR - lead not in _US_CLOSES)
+    return latest > FRIDAY or (latest < FRIDAY and DAY - lead not in _US_CLOSES)
 
 
 def _clock(micros: int) -> str:
-    return f"{micros // _HOUR:02}:{micros % _HOUR * 60 // _HOUR:02}"
+    return f"{micros // HOUR:02}:{micros % HOUR * 60 // HOUR:02}"

@@ -10,6 +10,7 @@ from streamfit.errors import StreamfitError
 from streamfit.formula_escaping import from_text
 from streamfit.ingest.files.columns.header_row import is_header, is_symbol_row
 from streamfit.ingest.files.columns.layout import Layout, column_named
+from streamfit.ingest.files.columns.prices import lies_outside
 from streamfit.ingest.files.report import Skipped, listed
 from streamfit.ingest.files.table import Row, filled_width, is_blank
 from streamfit.ingest.files.values.date_formats import looks_like_date
@@ -64,7 +65,8 @@ def gather(
                 continue
             _refuse_if_another_table(row, layout, f"{unit} {line}")
             # With a cell too many or too few, the prices may stand under the wrong headings.
-            if len(row) < layout.fewest_cells or filled_width(row) > width:
+            odd = len(row) < layout.fewest_cells or filled_width(row) > width
+            if odd and not _prices_are_in_place(row, layout, wanted):
                 cells.misshapen.append(Skipped(line, "shape", _misshapen(row, width)))
                 continue
             row = row + [""] * (width - len(row))
@@ -90,6 +92,24 @@ def _move(batch: list[list[str]], columns: dict[int, list[str]], shared: Contain
         texts = [row[at] for row in batch]
         column += map(sys.intern, texts) if at in shared else texts
     batch.clear()
+
+
+def _prices_are_in_place(row: list[str], layout: Layout, wanted: Iterable[int]) -> bool:
+    """Whether a row with too many or too few cells differs from the others only after its prices.
+
+    A shift would put the open or close outside the range, and a comma within a number would leave
+    a price with no decimal point. A row that ends in a price may have been cut short within it.
+    """
+    places = layout.blocks[0].places
+    last = max(places.values())
+    if (
+        len(places) < 4
+        or len(row) <= last + 1
+        or max([*layout.used(), *layout.twins, *wanted]) > last
+    ):
+        return False
+    whole = len(row) < layout.fewest_cells or all("." in row[at] for at in places.values())
+    return whole and all(lies_outside(row, places, places[it]) is False for it in ("open", "close"))
 
 
 def _refuse_if_another_table(row: list[str], layout: Layout, where: str) -> None:

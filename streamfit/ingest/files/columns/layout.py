@@ -2,23 +2,40 @@
 
 import re
 from bisect import bisect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files.columns.header_row import Header, find_header, same_name
-from streamfit.ingest.files.columns.prices import Block, Chosen, named_blocks, placed_block
-from streamfit.ingest.files.columns.roles import read_heading
+from streamfit.ingest.files.columns.prices import (
+    Block,
+    Chosen,
+    named_blocks,
+    placed_block,
+    prefer_prices_in_range,
+)
+from streamfit.ingest.files.columns.roles import mentions_splits, read_heading
 from streamfit.ingest.files.columns.sample import Sample
 from streamfit.ingest.files.columns.ticker_headings import read_headings
 from streamfit.ingest.files.options import PRICES
 from streamfit.ingest.files.report import NoRows, listed
-from streamfit.ingest.files.values.date_formats import looks_like_date, read_clock, split_stamp
+from streamfit.ingest.files.values.date_formats import (
+    looks_like_date,
+    read_clock,
+    read_day,
+    split_stamp,
+)
 from streamfit.ingest.files.values.numbers import is_number
+from streamfit.ingest.files.values.zones import stated_zone
 from streamfit.phrases import quoted
 
 _INDEX_NAMES = ("", "index", "unnamed: 0")
+_EXPORT_WITH_MENDS = {"symbol", "date", *PRICES, "split", "mend"}
+"""The headings of `streamfit export`. In any other table, a column `mend` is its owner's."""
 _COPY_NUMBER = re.compile(r"[._ ]*\d+\s*$")
+_MEANT_AS_DATE = re.compile(r"(?=.*\d).{5}")
+"""Longer than a day of the month or a row's number, and no weekday's name."""
 
 
 @dataclass(frozen=True)
@@ -36,11 +53,18 @@ class Layout:
     """A sample of the cells that are not used. They can show the file's decimal mark."""
     twins: dict[int, str]
     """By place, the role of each rival column, such as a second `Date`. Their cells must agree."""
+    doubts: list[str]
+    """Warnings about columns that were passed over for others."""
     customary: dict[str, int] = field(default_factory=dict)
     """With no header, the places assumed for open, high, low and close, which need a check."""
 
     def used(self) -> set[int]:
         return {*self.places.values()}.union(*(block.places.values() for block in self.blocks))
+
+    def zone(self) -> tzinfo | None:
+        """The zone that the heading of the dates or of the times states."""
+        used = [at for role, at in self.places.items() if role in ("date", "time")]
+        return stated_zone(*(name for at, name in enumerate(self.header.names) if at in used))
 
     def describe(self) -> str:
         """The columns in use, as in "date=1 'Datum', high=3 'Hoch'"."""
@@ -95,13 +119,33 @@ def layout_under(
             f"the header has {len(blocks)} sets of prices, and a column of symbols as well; "
             "choose one set with --columns high=NAME,low=NAME"
         )
+    doubts = [] if "date" in chosen else [*_unread_dates(header.names, sample, places["date"])]
+    for block in blocks:
+        doubts += prefer_prices_in_range(block, header.names, sample.rows, chosen)
     used = {*places.values(), *(at for block in blocks for at in block.places.values())}
     neighbours = [cell for at in range(width) if at not in used for cell in sample.cells(at)]
     most = len(header.names) or sample.width
     # A column that the user chose needs no check, unless it must serve several sets of prices.
     unsettled = {role: at for role, at in places.items() if role not in chosen or len(blocks) > 1}
     twins = _twins(header.names, sample, unsettled) if header.names else {}
-    return Layout(header, places, blocks, min(sample.filled, most), most, neighbours, twins)
+    return Layout(header, places, blocks, min(sample.filled, most), most, neighbours, twins, doubts)
+
+
+def _unread_dates(names: list[str], sample: Sample, used: int) -> Iterator[str]:
+    """A warning for each column of dates that is headed as well as the one `used`, but unread."""
+    ranks = {
+        at: heading.rank
+        for at, heading in enumerate(map(read_heading, names))
+        if heading and heading.role == "date" and not heading.qualifier
+    }
+    for at, rank in ranks.items():
+        unread = at != used and not sample.mostly(at, looks_like_date)
+        if unread and rank <= ranks.get(used, rank) and sample.mostly(at, _MEANT_AS_DATE.match):
+            yield (
+                f"the dates were taken from column {used + 1}, since those under "
+                f"{quoted(names[at])}, such as {quoted(sample.cells(at)[0])}, cannot be read; "
+                f"to use those, give --columns date={at + 1} and their --date-format"
+            )
 
 
 def _twins(names: list[str], sample: Sample, places: dict[str, int]) -> dict[int, str]:
@@ -192,7 +236,8 @@ def _by_name(header: Header, sample: Sample, chosen: Chosen) -> tuple[dict[str, 
 
     date = chosen.get("date")
     if date is None:
-        plainly = claiming("date") + claiming("time")
+        plainly = claiming("date")
+        plainly += [at for at in claiming("time") if not sample.mostly(at, _is_surely_clock)]
         loosely = claiming("date", qualified=True) + claiming("time", qualified=True)
         date = _date_column(header, sample, plainly, loosely)
     taken.add(date)
@@ -204,8 +249,16 @@ def _by_name(header: Header, sample: Sample, chosen: Chosen) -> tuple[dict[str, 
         "date": date,
         "time": None if timed else next(iter(times), None),
         "symbol": next(iter(symbols), None),
-        "split": next(iter(claiming("split")), None) if len(blocks) == 1 else None,
     }
+    if {*header.names} == _EXPORT_WITH_MENDS:
+        guessed["mend"] = header.names.index("mend")
+    if len(blocks) == 1 and "split" not in chosen:
+        taken |= {*blocks[0].places.values()}
+        vendors = (at for at, name in enumerate(header.names) if mentions_splits(name))
+        if own := claiming("split"):
+            guessed["split"] = own[0]
+        else:
+            guessed["vendor_split"] = next((at for at in vendors if at not in taken), None)
     return _merged(guessed, chosen), blocks
 
 
@@ -221,7 +274,7 @@ def _date_column(header: Header, sample: Sample, plainly: list[int], loosely: li
         # A volume can pass for an epoch, and an expiry for the date of a bar.
         index = name.strip().lower() in _INDEX_NAMES
         if sample.mostly(at, looks_like_date) and (
-            index or not (plainly or sample.mostly(at, is_number))
+            index or not (plainly or sample.mostly(at, _may_be_amount))
         ):
             return at
     if plainly:
@@ -230,6 +283,11 @@ def _date_column(header: Header, sample: Sample, plainly: list[int], loosely: li
         f"no column of dates among {_listed(header.names)}; "
         "name or number it, as in --columns date=1, or check --separator"
     )
+
+
+def _may_be_amount(cell: str) -> bool:
+    """Whether the cell is a number, other than a day such as 20240311."""
+    return is_number(cell) and read_day(cell, "ymd") is None
 
 
 def _is_clock(cell: str) -> bool:

@@ -13,6 +13,8 @@ _ORNAMENT = re.compile(r"^\d{1,2}[a-z]?\. |['’][sS]\b")
 _CAMEL_HUMP = re.compile(r"(?<=[A-Za-z][a-z])(?=[A-Z][a-z])")
 _WORD = re.compile(r"[^\W_]+|%")
 _PAIR = re.compile(r"\('([^']*)', '([^']*)'\)")
+_STROKES = str.maketrans("đðħıłøŧ", "ddhilot")
+"""Unicode does not part these letters into a base and an accent."""
 
 
 class Heading(NamedTuple):
@@ -28,10 +30,10 @@ class Heading(NamedTuple):
 
 
 def plain(text: str) -> str:
-    """Drop case, accents and full-width forms."""
+    """Drop case, accents, strokes and full-width forms."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return bare.replace("ı", "i").replace("ø", "o")
+    return bare.translate(_STROKES)
 
 
 def words_of(text: str) -> tuple[str, ...]:
@@ -85,6 +87,10 @@ def is_adjusted(qualifier: tuple[str, ...]) -> bool:
 
 def is_volume(cell: str) -> bool:
     return not _VOLUMES.isdisjoint(_parted(cell))
+
+
+def mentions_splits(cell: str) -> bool:
+    return not {"split", "splits"}.isdisjoint(_parted(cell))
 
 
 def is_label(cell: str) -> bool:

@@ -15,10 +15,10 @@ class Sample:
         rows = list(filter(is_data, rows)) or rows
         self.width = Counter(map(len, rows)).most_common(1)[0][0]
         self.filled = Counter(map(filled_width, rows)).most_common(1)[0][0]
-        self._rows = rows
+        self.rows = rows
 
     def cells(self, at: int) -> list[str]:
-        cells = filter(None, (row[at] for row in self._rows if at < len(row)))
+        cells = filter(None, (row[at] for row in self.rows if at < len(row)))
         return [cell.strip() for cell in cells if not is_absent(cell)]
 
     def mostly(self, at: int, test: Callable[[str], object]) -> bool:

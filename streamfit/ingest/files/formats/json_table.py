@@ -12,9 +12,11 @@ from streamfit.ingest.files.formats.json_wrapping import (
     flat,
     records_in_line,
     records_of,
+    zone_names,
 )
 from streamfit.ingest.files.report import Skipped
 from streamfit.ingest.files.table import Row, Table
+from streamfit.ingest.files.values.zones import stated_zone
 
 # Numbers stay as they were written: a float would round an epoch in nanoseconds.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
@@ -30,9 +32,11 @@ def json_table(text: str, encoding: str) -> Table:
     if text.endswith("```"):
         text = re.sub(r"```\w*", "", text[:-3], count=1)
     broken: list[Skipped] = []
+    zone = None
     try:
         try:
-            records = records_of(_DECODER.decode(text))
+            document = _DECODER.decode(text)
+            records, zone = records_of(document), stated_zone(*zone_names(document))
             rows, kind, unit = _rows(enumerate(records, 1)), "JSON", "record"
         except json.JSONDecodeError as error:
             lines = re.split(r"\r\n?|\n", text)
@@ -52,6 +56,7 @@ def json_table(text: str, encoding: str) -> Table:
         lambda: 1 - len(rows) / total,
         {"format": kind, "encoding": encoding},
         unit=unit,
+        zone=zone,
         broken=broken,
     )
 

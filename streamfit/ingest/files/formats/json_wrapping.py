@@ -9,6 +9,7 @@ from streamfit.errors import StreamfitError
 from streamfit.ingest.files.columns.header_row import is_data, is_header
 from streamfit.ingest.files.columns.roles import read_heading
 from streamfit.ingest.files.values.date_formats import looks_like_date
+from streamfit.ingest.files.values.zones import NAMES_A_ZONE
 
 _INDEX = "index"
 _SHORTEST_SERIES = 3
@@ -58,6 +59,18 @@ def records_in_line(value: Any) -> list[Any]:
     return [value]
 
 
+def zone_names(value: Any) -> Iterator[str]:
+    """The texts under keys such as `exchangeTimezoneName`, at any depth outside the bars."""
+    if _is_list_of_records(value) and (_wraps_tables(value) or not _are_bars(value)):
+        for item in value:
+            yield from zone_names(item)
+    for key, inner in value.items() if isinstance(value, dict) else ():
+        if not isinstance(inner, str):
+            yield from zone_names(inner)
+        elif NAMES_A_ZONE.search(key):
+            yield inner
+
+
 def _has_series(value: Any) -> bool:
     """Whether several dates lie at any depth: in a list, one to each of its items, or as keys."""
     if not isinstance(value, dict | list):
@@ -102,13 +115,14 @@ def _tables(
 ) -> Iterator[tuple[str | None, list[Any]]]:
     """Find the tables of bars in a document, each with the symbol that its wrapping states.
 
-    Prices under a key that is no date or number are a summary, unless `any_keys` is set.
+    `any_keys` is for a second try. It also takes records whose keys are unknown words, and prices
+    under a key that is no date, which are otherwise a summary.
     """
     if _is_list_of_records(value):
         if _wraps_tables(value):
             for inner in value:
                 yield from _tables(inner, symbol)
-        elif _are_bars(value):
+        elif _are_bars(value) or (any_keys and any(map(_has_date_and_prices, value[:9]))):
             yield symbol, value
         return
     if not isinstance(value, dict):
@@ -140,6 +154,10 @@ def _is_bar(record: object) -> bool:
     if isinstance(record, dict):
         return is_header(list(flat(record)))
     return isinstance(record, list) and is_data([cell_text(value) for value in record])
+
+
+def _has_date_and_prices(record: object) -> bool:
+    return isinstance(record, dict) and is_data(list(flat(record).values()))
 
 
 def _stated_symbol(wrapping: dict[str, Any]) -> str | None:

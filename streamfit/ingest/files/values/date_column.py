@@ -12,10 +12,12 @@ from streamfit.ingest.files.values.date_formats import (
     COUNT,
     ORDERS,
     ROC,
+    StampKind,
     is_roc,
     read_clock,
     read_day,
     split_stamp,
+    stamp_kind,
 )
 from streamfit.ingest.files.values.epochs import COUNTS, find_count_format, find_strays, read_count
 from streamfit.phrases import quoted
@@ -71,11 +73,12 @@ class DateReader:
             ) from None
         return at_clock(when[0], clock, zone) if clock.strip() else when
 
-    def is_instant(self, cell: str, clock: str) -> bool:
-        """Whether the row says only which instant it is, so that the zone decides its day."""
-        if stated := read_clock(clock.strip() or split_stamp(cell)[1]):
-            return stated.instant and "%" not in self.style
-        return self.style.startswith("epoch")
+    def kind(self, cell: str, clock: str) -> StampKind:
+        """How a row that has a time of day is stamped."""
+        if "%" in self.style and not clock.strip():
+            return "offset" if "%z" in self.style else "local"
+        clock = clock.strip() or split_stamp(cell)[1]
+        return "local" if self.style == "serial" and not clock else stamp_kind(clock)
 
     def _read(self, text: str, zone: tzinfo) -> When:
         if text in self._strays:

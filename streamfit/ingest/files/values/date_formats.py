@@ -3,7 +3,7 @@
 import re
 from datetime import date, time, timedelta, timezone
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from streamfit.ingest.files.columns.roles import plain
 from streamfit.ingest.files.values import vocabulary
@@ -13,14 +13,18 @@ ROC = "roc"
 """Year, month and day, with Taiwan's years, which count from 1912."""
 _ROC_START = re.compile(r"1[0-4][0-9] ?[/年-]")
 
+StampKind = Literal["instant", "offset", "local"]
+"""An epoch or UTC time, whose day depends on the zone; a time with an offset; or one with none."""
+
 COUNT = re.compile(r"-?[0-9]{1,20}(?:[.,][0-9]{1,20})?(?:[eE]\+?[0-9]{1,2})?")
 """A bare number: an epoch, a spreadsheet's day number, or a date with no separators."""
 
 _LONGEST = 80
-_CLOCK_START = re.compile(r"(?:[Tt_]|,? +)(?=[0-9]{1,2}:[0-9]{2}|[0-9]{6}(?:Z|$))")
+_CLOCK_START = re.compile(r"(?:[Tt_]|,? +)(?=[0-9]{1,2}:[0-9]|[0-9]{6}(?:Z|$))")
 _COMPACT = re.compile(r"((?:19|20)[0-9]{2}[01][0-9][0-3][0-9])([0-2][0-9](?:[0-5][0-9]){1,2})")
+_SIXTIETHS = r":?(\d\d|(?<=:)\d(?!\d))"
 _CLOCK = re.compile(
-    r"(\d{1,2}):?(\d\d)(?::?(\d\d)(?:[.,:](\d+))?)?\s*(?:([AP])\.?M\.?)?\s*"
+    rf"(\d\d?){_SIXTIETHS}(?:{_SIXTIETHS}(?:[.,:](\d+))?)?\s*(?:([AP])\.?M\.?)?\s*"
     r"(Z|UTC|GMT)?\s*(?:([-+])(\d{1,2}):?(\d\d)?)?\s*(?:\(?[A-Z]{1,4}T\)?)?"
 )
 _NOISE = re.compile(
@@ -122,6 +126,14 @@ def read_clock(text: str) -> Clock | None:
     except ValueError:
         return None
     return Clock(clock, bool(utc and not sign))
+
+
+def stamp_kind(clock: str) -> StampKind:
+    """The kind of a stamp, from its time of day as written. One with none is an epoch."""
+    stated = read_clock(clock)
+    if stated is None or stated.instant:
+        return "instant"
+    return "offset" if stated.time.tzinfo else "local"
 
 
 def is_roc(text: str) -> bool:

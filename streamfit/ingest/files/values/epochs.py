@@ -23,6 +23,7 @@ _RECENT = (1e9, 4e9)
 
 def find_count_format(cells: Sequence[str]) -> str:
     """Name the format of a column of bare numbers, or refuse it."""
+    refuse_if_rounded(cells)
     counts = [float(cell.replace(",", ".")) for cell in cells if COUNT.fullmatch(cell.strip())]
     typical = median_low(map(abs, counts))
     if _SERIALS[0] <= typical < _SERIALS[1]:
@@ -32,8 +33,7 @@ def find_count_format(cells: Sequence[str]) -> str:
             f"the dates are numbers such as {typical:.0f}, which are neither days nor epochs; "
             "give their pattern, as in --date-format %y%m%d, or another column with --columns"
         )
-    seconds = [count / 10 ** _digits(count) for count in counts]
-    _refuse_rounded(cells[0], seconds)
+    seconds = (count / 10 ** _digits(count) for count in counts)
     # Vendors have changed units midway, but size tells a unit safely only for recent dates.
     if all(_RECENT[0] <= second < _RECENT[1] for second in seconds):
         return "epoch"
@@ -74,12 +74,22 @@ def _digits(count: float) -> int:
     return 0 if size < 1e11 else 3 if size < 1e14 else 6 if size < 1e17 else 9
 
 
-def _refuse_rounded(example: str, seconds: list[float]) -> None:
-    """Refuse epochs that are all multiples of 10,000 s, unless they are midnights by chance."""
-    if len(seconds) < 2 or any(round(second) % 10_000 for second in seconds):
-        return
-    if any(round(second) % 86400 or not round(second) % 1_000_000 for second in seconds):
+def refuse_if_rounded(cells: Sequence[str]) -> None:
+    """Refuse epochs that a spreadsheet has cut to a few digits, as in 1.71029E+12, even in part.
+
+    Rounding leaves multiples of 10,000 s. True stamps are such multiples now and then, but hardly
+    ever off the whole minute, and all together only if they are midnights.
+    """
+    counts = [(it, float(it.replace(",", "."))) for it in cells if COUNT.fullmatch(it.strip())]
+    seconds = [(it, round(n / 10 ** _digits(n))) for it, n in counts if abs(n) >= _SMALLEST_EPOCH]
+    rounded = {cell: second for cell, second in seconds if not second % 10_000}
+    lost = [cell for cell, second in rounded.items() if second % 60]
+    if len(lost) < 2 + len(seconds) // 100:
+        lost = [cell for cell in lost if "e" in cell.lower()]
+    if seconds[1:] and all(cell in rounded for cell, _ in seconds):
+        lost += [cell for cell, second in rounded.items() if second % 86400 or not second % 10**6]
+    if lost:
         raise StreamfitError(
-            f"the dates are lost: a spreadsheet has rounded the epochs to {quoted(example)}; "
+            f"the dates are lost: a spreadsheet has rounded the epochs to {quoted(lost[0])}; "
             "export the file again, and do not save it from a spreadsheet"
         )

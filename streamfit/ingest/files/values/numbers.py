@@ -10,7 +10,7 @@ from itertools import chain, islice
 from math import nan
 
 from streamfit.errors import StreamfitError
-from streamfit.ingest.files.options import DecimalMark
+from streamfit.ingest.files.options import DECIMAL_MARKS, DecimalMark
 from streamfit.ingest.files.table import SAMPLE_ROWS
 from streamfit.phrases import quoted
 
@@ -32,7 +32,6 @@ _DIGITS = {
 }
 _EITHER_WAY = re.compile(r"[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*")
 _CLEAR_MAJORITY = 4
-_MARKS: tuple[DecimalMark, ...] = (".", ",")
 _BATCH = 4096
 # With 2 to 9 written as 1, a file has few distinct cells, and each need be checked only once.
 _PATTERNS = str.maketrans("23456789", "11111111", "")
@@ -82,6 +81,13 @@ def read_column(cells: Sequence[str], mark: DecimalMark) -> tuple["array[float]"
     return numbers, junk
 
 
+def not_numbers(role: str, junk: dict[int, str]) -> dict[int, str]:
+    """By position, why a row is unusable. Junk among a vendor's own splits costs no row."""
+    if role == "vendor_split":
+        return {}
+    return {at: f"{role} {quoted(cell)} is not a number" for at, cell in junk.items()}
+
+
 def _batches(cells: Sequence[str]) -> Iterator[Sequence[str]]:
     return (cells[start : start + _BATCH] for start in range(0, len(cells), _BATCH))
 
@@ -123,7 +129,7 @@ def find_decimal_mark(
     if doubtful is None:
         return "."
     others = [cell.strip().rstrip("%KMB") for cell in neighbours]
-    points, commas = (any(_proves(cell, mark) for cell in others) for mark in _MARKS)
+    points, commas = (any(_proves(cell, mark) for cell in others) for mark in DECIMAL_MARKS)
     if points != commas:
         return "." if points else ","
     if "." in doubtful and _point_is_usual(columns, separator):
@@ -160,10 +166,12 @@ def _voted(columns: Sequence[Sequence[str]]) -> DecimalMark | None:
         patterns.update(_translated(batch, _PATTERNS))
     points, commas = (
         sum(count for pattern, count in patterns.items() if _proves(pattern, mark))
-        for mark in _MARKS
+        for mark in DECIMAL_MARKS
     )
     if min(points, commas) * _CLEAR_MAJORITY > max(points, commas):
-        point, comma = (next(it for it in chain(*columns) if _proves(it, mark)) for mark in _MARKS)
+        point, comma = (
+            next(it for it in chain(*columns) if _proves(it, mark)) for mark in DECIMAL_MARKS
+        )
         raise StreamfitError(
             f"the prices mix decimal points ({quoted(point)}) with decimal commas "
             f"({quoted(comma)}); correct the file, or choose one with --decimal"

@@ -10,25 +10,25 @@ NAMES: dict[str, tuple[str, ...]] = {
         maximo maxima alto massimo najwyzszy maksimum maks hogsta hogst hoy hoyeste hoj hojeste ylin
         yuksek en_yuksek tertinggi cao cao_nhat макс максимум
         最高 最高价 最高價 最高指數 最高指数 高 高值 高値 고가""",
-        "h hgh askhi",
+        "h hgh hgprc askhi",
     ),
     "low": (
         """low lowest lo min minimum tief tiefst tiefstkurs tagestief laag laagste bas plus_bas
         minimo minima bajo najnizszy lagsta lagst lav laveste alin
         dusuk en_dusuk terendah thap thap_nhat мин минимум
         最低 最低价 最低價 最低指數 最低指数 低 安值 安値 저가""",
-        "l lw bidlo",
+        "l lw lwprc bidlo",
     ),
     "open": (
         """open opening eroffnung eroffnungskurs eroffn erster ouverture ouv apertura abertura
         otwarcie oppning oppningskurs oppen apning abning avaus acilis pembukaan mo mo_cua
         откр открытие 开盘 开盘价 開盤 開盤價 開盤指數 开盘指数 始值 始値 시가""",
-        "o opn first premier",
+        "o opn opnprc first premier",
     ),
     "close": (
         """close closing close_last schluss schlusskurs slot slotkoers cloture fermeture cierre
         fechamento chiusura zamkniecie stangning stangningskurs slutkurs sluttkurs kapanis
-        penutupan dong_cua закр закрытие cls 收盘 收盘价 收盤 收盤價 收盤指數 收盘指数
+        penutupan dong_cua закр закрытие cls clsprc 收盘 收盘价 收盤 收盤價 收盤指數 收盘指数
         終值 終値 종가""",
         """last zuletzt letzter laatste dernier ultimo ostatnio senaste siste sidste viimeisin son
         simdi terakhir lan_cuoi""",
@@ -39,7 +39,7 @@ NAMES: dict[str, tuple[str, ...]] = {
         """date trade_date trading_date trading_day datum data fecha dato paivamaara tarih tanggal
         ngay дата 日期 交易日期 日付 日付け 年月日 날짜 일자""",
         """datetime date_time timestamp time_stamp open_time time_open start start_time day tag
-        trad_dt gmt_time local_time 日時""",
+        trad_dt trd_dd yyyymmdd dtyyyymmdd dtyymmdd gmt_time local_time 日時""",
         "unix unix_timestamp epoch ts t dt",
     ),
     "time": ("time zeit uhrzeit tijd heure hora ora czas godzina saat время 时间 時間 時刻 시간",),
@@ -73,6 +73,19 @@ change chg pct percent vol volume time date limit band"""
 NO_TICKERS = """week weeks weekly month monthly year yearly ytd mtd lifetime prev previous prior
 change percent volume date limit price prices daily"""
 """Words that keep their meaning even beside tickers, unlike `ALL`, `W`, `DAY` and `PX`."""
+
+ZONES = {
+    "America/New_York": "et est edt",
+    "America/Chicago": "ct cdt",
+    "Europe/Berlin": "cet cest",
+    "Europe/Athens": "eet eest",
+    "Europe/Moscow": "msk",
+    "Asia/Tokyo": "jst",
+    "Asia/Seoul": "kst",
+    "Asia/Hong_Kong": "hkt",
+    "Asia/Singapore": "sgt",
+}
+"""Abbreviations of zones. CST, IST and BST are left out, since each stands for several."""
 
 MONTHS = (
     "january januar janner januari janvier enero janeiro gennaio sty oca янв",

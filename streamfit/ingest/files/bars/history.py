@@ -1,0 +1,136 @@
+"""One symbol's bars while they are read, and the rules that need all of them to be known."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import pairwise
+from math import log
+
+from streamfit.engine.bar import Bar, updated
+from streamfit.engine.days.trading_days import TradingDays
+from streamfit.engine.mend import Mend
+from streamfit.engine.tick import ScaleName, Split, Tick
+from streamfit.ingest.files.bars.plausibility import FEW
+from streamfit.ingest.files.values.date_formats import StampKind
+from streamfit.phrases import counted
+
+HOUR = 3600 * 10**6
+"""In microseconds, as a bar's moments are."""
+DAY = 24 * HOUR
+
+_PLAIN_SPLIT = log(1.24)
+"""A smaller split than 5-for-4 could be hidden, or mimicked, by an ordinary day's move."""
+
+
+@dataclass(slots=True)
+class History:
+    """One symbol's bars and splits, as read so far. `finish` ends the reading."""
+
+    scale: ScaleName
+    days: TradingDays
+    periods_per_year: float
+    by_day: dict[date, Bar] = field(default_factory=dict)
+    splits: dict[date, Split] = field(default_factory=dict)
+    """The splits of rows that had no prices."""
+    vendor_splits: dict[date, float] = field(default_factory=dict)
+    """The ratios in a column such as `Split Ratio`. The prices may be adjusted for them already."""
+    mends: dict[date, Mend] = field(default_factory=dict)
+    """What `fix` had done to each day, in a file that `export` wrote."""
+    stamps: StampKind | None = None
+    """How the first row with a time of day was stamped."""
+    passed_over: dict[date, Bar] = field(default_factory=dict)
+    """For each date, one of its rows that lay outside the trading hours."""
+    pairs: dict[date, tuple[Bar, Bar] | None] = field(default_factory=dict)
+    """For each day that has rows at several times: the rows if there are two, else None."""
+    dropped: set[int | None] = field(default_factory=set)
+    """The moments of the rows that `finish` left out."""
+    notes: dict[str, str] = field(default_factory=dict)
+    """By kind, what `finish` did, in words that follow "the bars of SYMBOL"."""
+    last_moment: int = 0
+
+    def place(self, tick: Tick) -> Tick | Split | None:
+        """The tick under its trading day, or None if it lies outside the trading hours."""
+        moment, before = tick.moment, self.last_moment
+        if moment is None:
+            return self.days.place(tick)
+        self.last_moment = moment.micros
+        if tick.widens or not 0 < before - moment.micros <= HOUR:
+            placed = self.days.place(tick)
+        else:
+            # The table runs newest first, less than an hour apart, so this row is a part of a day.
+            # Say so, or a minute's bar that is stamped 00:00 would be taken for the whole day's.
+            placed = self.days.place(tick._replace(widens=True))
+            placed = placed._replace(widens=False) if isinstance(placed, Tick) else placed
+        if placed is None and tick.day not in self.passed_over:
+            self.passed_over[tick.day] = updated(None, tick)
+        return placed
+
+    def finish(self) -> tuple[list[Bar], list[Split]]:
+        """The bars, and the splits of days that have none, both oldest first."""
+        self._settle_doubled_days()
+        self._confirm_vendor_splits()
+        for day in self.splits.keys() & self.by_day.keys():
+            self.by_day[day] = self.by_day[day]._replace(split=self.splits.pop(day).ratio)
+        return [self.by_day[day] for day in sorted(self.by_day)], sorted(self.splits.values())
+
+    def _settle_doubled_days(self) -> None:
+        """Among daily bars, a day's second row is another whole day, and no part of the first.
+
+        If such rows share a time of day, they are a second series that cuts the days elsewhere,
+        and are dropped. Any other, such as a live quote, stays merged into its day.
+        """
+        pairs = {day: it for day, it in self.pairs.items() if it and it[0][1:3] != it[1][1:3]}
+        if 2 * len(pairs) <= len(self.pairs):
+            return
+        times = Counter(_time(bar) for day, bar in self.by_day.items() if day not in self.pairs)
+        usual = max(times, key=times.__getitem__, default=0)
+        daily = sum(count for time, count in times.items() if _near(time, usual))
+        if daily < max(2, len(self.by_day) / 4):
+            return
+        ordered = [
+            sorted(it, key=lambda bar: not _near(_time(bar), usual)) for it in pairs.values()
+        ]
+        other = _time(ordered[0][1])
+        outcome = "the two were merged"
+        if ordered[1:] and all(
+            _near(_time(kept), usual) and _near(_time(extra), other) and extra.high > extra.low
+            for kept, extra in ordered
+        ):
+            outcome = "the one at the usual time was kept"
+            for kept, extra in ordered:
+                self.by_day[kept.day] = kept._replace(split=self.by_day[kept.day].split)
+                self.dropped.add(extra.first)
+        self.notes[outcome] = (
+            f"come one a day, but there is a second at another time on "
+            f"{counted(len(pairs), 'day')} (the first is {min(pairs)}); {outcome}"
+        )
+
+    def _confirm_vendor_splits(self) -> None:
+        """Apply a vendor's splits only if the prices jump by each of the large ones."""
+        ratios = self.vendor_splits
+        if not ratios or len(self.by_day) < FEW:
+            return
+        bars = (self.by_day[day] for day in sorted(self.by_day))
+        confirmed = [
+            min(before.low, after.low) > 0
+            and abs(log((before.high + before.low) / (after.high + after.low)) - size)
+            < abs(size) / 3
+            for before, after in pairwise(bars)
+            if abs(size := log(ratios.get(after.day, 1))) > _PLAIN_SPLIT
+        ]
+        if confirmed and all(confirmed):
+            self.splits = {day: Split(day, ratio) for day, ratio in ratios.items()} | self.splits
+            self.notes["splits"] = (
+                f"were adjusted for the splits in the vendor's column ({len(ratios):,}, from "
+                f"{min(ratios)}), since the prices jump by their ratios; to leave them as they "
+                "are, give --columns split=none"
+            )
+
+
+def _time(bar: Bar) -> int:
+    return (bar.first or 0) % DAY
+
+
+def _near(time: int, other: int) -> bool:
+    """Whether two times of day are the same, but for summer time."""
+    return (time - other) % DAY in (0, HOUR, DAY - HOUR)

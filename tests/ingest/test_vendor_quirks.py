@@ -1,0 +1,227 @@
+"""Quirks of real exports, each read from a file and from a frame."""
+
+import io
+import json
+import warnings
+from datetime import date
+
+import pandas as pd
+import polars as pl
+import pytest
+from click.testing import CliRunner
+
+import streamfit
+from streamfit.cli import main
+from tests.support.tables import DAYS, PRICES, table
+
+FIELDS = ("date", "n", "path_nu", "vol", "vol_yang_zhang")
+PLAIN = table(f"date,{PRICES}", lambda it: f"{it.day},{it.prices}")
+
+
+def from_file(text, **arguments):
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in arguments.items()]
+    command = ["fit", "-", "--last", "--window=30", "--format=jsonl", *flags]
+    done = CliRunner().invoke(main, command, input=text, catch_exceptions=False)
+    if done.exit_code:
+        raise ValueError(done.stderr)
+    return [json.loads(done.stdout)[name] for name in FIELDS], done.stderr.splitlines()
+
+
+def from_frame(text, parse=pd.read_csv, **arguments):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fitted = streamfit.fit(parse(io.StringIO(text)), 30, **arguments)
+    fitted = fitted if isinstance(fitted, pd.DataFrame) else fitted.to_pandas()
+    last = fitted.dropna(subset="n").iloc[-1]
+    told = [str(warning.message) for warning in caught]
+    return [f"{last['date']:%F}", *(last[name] for name in FIELDS[1:])], told
+
+
+def from_polars(text, **arguments):
+    return from_frame(text, pl.read_csv, **arguments)
+
+
+@pytest.fixture(params=[from_file, from_frame, from_polars])
+def fit(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def right():
+    return from_file(PLAIN)[0]
+
+
+def rounded(day):
+    return day.epoch() if day in DAYS[:2] else f"{day.epoch() * 1000:.5E}"
+
+
+def in_parts(heading, hours, title=""):
+    """Each day in three rows. In Chicago, UTC's 01:00 and 17:30 lie in the same session."""
+
+    def rows(it):
+        parts = [(it.open, it.high, it.open), (it.open, it.open, it.low), (it.close,) * 3]
+        return "\n".join(
+            f"{it.at(hour + hours)},{open},{high},{low},{open}"
+            for hour, (open, high, low) in zip((1, 14.5, 17.5), parts, strict=True)
+        )
+
+    return title + table(f"{heading},{PRICES}", rows)
+
+
+QUIET = {
+    "sound dates beside rounded epochs": table(
+        f"unix,date,{PRICES}", lambda it: f"{rounded(it)},1/{it.day.day}/2025 0:0,{it.prices}"
+    ),
+    "unpadded times": table(f"date,{PRICES}", lambda it: f"1/{it.day.day}/2025 9:5:0,{it.prices}"),
+    "a d with a stroke": PLAIN.replace(
+        f"date,{PRICES}", "Ngày,Giá mở cửa,Giá cao nhất,Giá thấp nhất,Giá Đóng cửa"
+    ),
+    "MetaStock": table(
+        "<TICKER>,<DTYYYYMMDD>,<TIME>,<OPEN>,<HIGH>,<LOW>,<CLOSE>",
+        lambda it: f"A,{it.day:%Y%m%d},000000,{it.prices}",
+    ),
+    "compact days under an unknown word": table(
+        f"volume,seance,time,{PRICES}", lambda it: f"1500000000,{it.day:%Y%m%d},00:00,{it.prices}"
+    ),
+    "Korea's exchange": PLAIN.replace(
+        f"date,{PRICES}", "TRD_DD,TDD_OPNPRC,TDD_HGPRC,TDD_LWPRC,TDD_CLSPRC"
+    ),
+    "splits that are in the prices already": table(
+        f"date,{PRICES},Stock Splits", lambda it: f"{it.day},{it.prices},{4 * (it == DAYS[6])}"
+    ),
+    "splits in words": table(
+        f"date,{PRICES},Split Ratio", lambda it: f"{it.day},{it.prices},{'2:1' * (it == DAYS[6])}"
+    ),
+    "a weekday beside the epochs": table(
+        f"Day,unix,{PRICES}", lambda it: f"{it.day:%A},{it.epoch()},{it.prices}"
+    ),
+}
+
+
+@pytest.mark.parametrize("text", QUIET.values(), ids=QUIET)
+def test_read_rightly_and_in_silence(fit, right, text):
+    assert fit(text) == (right, [])
+
+
+def with_split(it):
+    ratio = 0.0625 if it == DAYS[7] else 1.0
+    return f"{it.day},{it.times(1 / 16 if it < DAYS[7] else 1).prices},{ratio}"
+
+
+def cut_twice(it):
+    second = f"\n{it.at(13)},{it.times(1.01).prices}" if it >= DAYS[6] else ""
+    return f"{it.at()},{it.prices}{second}"
+
+
+WARNED = {
+    "the one at the usual time was kept": table(f"date,{PRICES}", cut_twice),
+    "'FIRST' was taken for the open": table(
+        "date,FIRST,HIGH,LOW,CLOSE,<OPEN>",
+        lambda it: f"{it.day},{it.prices},{DAYS[DAYS.index(it) - 1].close}",
+    ),
+    "adjusted for the splits": table(f"date,{PRICES},Split Ratio", with_split),
+    "the row with more was kept": table(
+        f"date,{PRICES},No.of Shares", lambda it: f"{it.day},{it.prices},80000"
+    )
+    + f"{DAYS[-1].day}{f',{DAYS[-1].high}' * 4},20000\n",
+    "such as '13th of the 1st', cannot be read": table(
+        f"unix,Datum,{PRICES}", lambda it: f"{it.epoch()},{it.day.day}th of the 1st,{it.prices}"
+    ),
+}
+
+
+@pytest.mark.parametrize("words", WARNED)
+def test_read_rightly_with_a_warning(fit, right, words):
+    figures, (warning,) = fit(WARNED[words])
+    assert figures == right and words in warning
+
+
+def test_a_vendors_split_counts_among_parts_of_days_too(fit, right):
+    def halves(it):
+        return "\n".join(with_split(it).replace(",", f" {hour}:30,", 1) for hour in (9, 15))
+
+    assert fit(table(f"date,{PRICES},splitFactor", halves))[0] == right
+
+
+def test_a_lone_second_bar_is_merged_with_a_warning(fit):
+    last = DAYS[-1]
+    text = table(f"date,{PRICES}", lambda it: f"{it.at()},{it.prices}")
+    figures, (warning,) = fit(text + f"{last.at(15)},{last._replace(high=70.0).prices}\n")
+    assert figures == fit(PLAIN.replace(str(last.high), "70.0"))[0]
+    assert "on 1 day (the first is 2025-01-24); the two were merged" in warning
+
+
+def test_days_in_two_sessions_merge_in_silence(fit, right):
+    def sessions(it):
+        morning = f"{it.at()},{it.open},{it.high},{it.open},{it.open}"
+        return f"{morning}\n{it.at(12)},{it.open},{it.close},{it.low},{it.close}"
+
+    assert fit(table(f"date,{PRICES}", sessions)) == (right, [])
+
+
+@pytest.mark.parametrize("resaved", [str, lambda cell: int(float(cell))])
+def test_partly_rounded_epochs_are_refused(fit, resaved):
+    text = table(f"unix,{PRICES}", lambda it: f"{resaved(rounded(it))},{it.prices}")
+    with pytest.raises(ValueError, match="the dates are lost"):
+        fit(text)
+
+
+def test_an_epoch_that_is_round_by_chance_is_a_date(fit, right):
+    def row(it):
+        epoch = it.epoch(9) + 7
+        return f"{1736840000 if it == DAYS[1] else epoch},{it.prices}"
+
+    assert fit(table(f"unix,{PRICES}", row)) == (right, [])
+
+
+@pytest.mark.parametrize(
+    ("heading", "hours"),
+    [
+        ("timestamp_utc", 0),
+        ("Gmt time", 0),
+        ("Date (UTC+5:30)", 5.5),
+        ("Time (ET)", -5),
+        ("datetime Asia/Tokyo", 9),
+    ],
+)
+def test_a_zone_in_the_heading_is_the_zone(fit, right, heading, hours):
+    assert fit(in_parts(heading, hours), calendar="CMES") == (right, [])
+
+
+def test_a_zone_in_a_title_is_the_zone(right):
+    assert from_file(in_parts("date", 9, "Time zone: JST\n"), calendar="CMES") == (right, [])
+
+
+def test_the_users_zone_gives_the_days_of_times_but_not_of_dates(fit, right):
+    assert fit(in_parts("time_utc", -9), timezone="Asia/Tokyo") == (right, [])
+    midnights = table(f"Date (UTC),{PRICES}", lambda it: f"{it.at()},{it.prices}")
+    assert fit(midnights, timezone="America/New_York") == (right, [])
+
+
+def test_a_zone_in_a_json_document_is_the_zone(right):
+    meta = {"symbol": "A.AX", "timezone": "AEDT", "exchangeTimezoneName": "Australia/Sydney"}
+    quote = {name: [getattr(it, name) for it in DAYS] for name in PRICES.split(",")}
+    stamps = [it.epoch(-1) for it in DAYS]
+    result = {"meta": meta, "timestamp": stamps, "indicators": {"quote": [quote]}}
+    assert from_file(json.dumps({"chart": {"result": [result]}})) == (right, [])
+
+
+def test_columns_reach_a_wrapped_table_with_unknown_keys(right):
+    records = [dict(zip("VWXYZ", map(str, it), strict=True)) for it in DAYS]
+    text = json.dumps({"output": records, "status": "ok"})
+    assert from_file(text, columns="date=V,high=W,low=X,open=Y,close=Z") == (right, [])
+
+
+@pytest.mark.parametrize("first", [2, 8])
+def test_a_further_last_cell_from_some_day_on_costs_no_row(right, first):
+    text = table("", lambda it: f"A,{it.day},{it.prices},900" + ",x" * (it >= DAYS[first]))
+    assert from_file(text) == (right, [])
+
+
+@pytest.mark.parametrize(
+    "cells", ["70.5,69.5,70.0,900,x", "70.0,70.5,69.5,70", "1,070.5,1,070.5,1,069.5,1,070.5"]
+)
+def test_a_row_whose_prices_may_have_moved_is_still_skipped(right, cells):
+    text = table("", lambda it: f"{it.day},{it.prices},900,x") + f"{date(2025, 1, 27)},{cells}\n"
+    figures, told = from_file(text)
+    assert figures == right and told[0] == "Skipped 1 of 11 rows:"
