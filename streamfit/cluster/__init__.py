@@ -6,6 +6,5 @@ A tick goes from MQTT through a `bridge` into the log, and from there through it
 """
 
 from streamfit.cluster.node import open_node
-from streamfit.cluster.storage.history import stored_bars, waiting_splits
 
-__all__ = ["open_node", "stored_bars", "waiting_splits"]
+__all__ = ["open_node"]

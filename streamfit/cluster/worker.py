@@ -28,9 +28,10 @@ from streamfit.cluster.storage.symbol_state import states
 from streamfit.mqtt.connection import Connection
 from streamfit.mqtt.retries import retrying
 from streamfit.mqtt.undelivered import Undelivered
-from streamfit.pipeline.outbox import still_owed
+from streamfit.pipeline.outbox import still_owed, stray_alerts
 from streamfit.pipeline.processor import Processor
 from streamfit.runtime.turns import Turn
+from streamfit.steps import Steps
 from streamfit.topics import Publication
 
 _BATCH_ENTRIES = 500
@@ -123,8 +124,12 @@ class Worker(FencedJob):
         # The broker may have lost any retained result, and the settings may have changed.
         self._to_republish = list(summaries)
         self._clear_at = 0.0
-        outlet.send(await still_owed(outbox, summaries, settings.topics, outlet))
+        topics, partition_of = settings.topics, node.storage.names.partition
+        strays = await stray_alerts(outbox, summaries, topics, outlet) if settings.alerts else []
+        outlet.send(await still_owed(outbox, summaries, topics, outlet))
         await outlet.flush()
+        ours = [each for each in strays if partition_of(each.symbol) == self._partition]
+        await self._run_and_deliver(self._processor.adopt(ours, time.time()), outlet)
 
     async def _work(self, outlet: Connection) -> None:
         node, log = self._node, self._log
@@ -142,13 +147,15 @@ class Worker(FencedJob):
             if not (self.stopping or outlet.error):
                 await self._rest(min(0.005 if log.behind else _CLEAR_AFTER, due_in))
         if not log.waiting and log.complete_until > self._silence_checked_until + _SILENCE_EVERY:
-            await self._check_silence(outlet, log.complete_until)
+            # No tick from before that time still waits, in the log or at the broker.
+            self._silence_checked_until = log.complete_until
+            await self._run_and_deliver(self._processor.check_silence(log.complete_until), outlet)
         await log.trim()
 
-    async def _check_silence(self, outlet: Connection, until: float) -> None:
-        """Judge silence as of `until`. No tick from before then still waits anywhere."""
-        self._silence_checked_until, turn = until, Turn()
-        for _ in self._processor.check_silence(until):
+    async def _run_and_deliver(self, work: Steps[None], outlet: Connection) -> None:
+        """Do work that may change any number of symbols, in as many batches as it takes."""
+        turn = Turn()
+        for _ in work:
             await turn.pause()
             if self._processor.changed >= _BATCH_RECORDS:
                 await self._deliver(outlet)

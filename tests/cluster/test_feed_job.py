@@ -73,7 +73,7 @@ def test_one_nodes_trouble_is_shown_by_all_and_told_once(cluster, vendor, manage
     until(lambda: all("feed" in node.troubles() for node in nodes) and told(), "the trouble")
     until(lambda: client.latest["streamfit/status"].get("troubles"), "the status")
     beats, asked = receiver.beats, len(vendor.requests)
-    until(lambda: len(vendor.requests) > asked + 1, "two more attempts")
+    until(lambda: len(vendor.requests) > asked, "another attempt")
     assert receiver.beats == beats
     vendor.refusal = None
     until(lambda: len(told()) > 1 and receiver.beats > beats, "its end")

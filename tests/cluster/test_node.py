@@ -211,3 +211,15 @@ def test_the_single_daemon_imports_nothing_of_the_cluster(mosquitto, daemon):
         modules = {line.rpartition("|")[2].strip() for line in text.splitlines()}
         assert "streamfit.daemon.store" in modules
         assert not modules & {"nats", "streamfit.cluster"}
+
+
+@pytest.mark.soak
+def test_an_alert_that_another_store_left_raised_is_cleared(cluster, peer):
+    client, topic = peer(cluster), "streamfit/alerts/A/wild"
+    alert = {"schema": 1, "symbol": "A", "rule": "wild", "state": "raised", "value": 2, "level": 1}
+    alert |= {"condition": "vol_parkinson(3) above 1", "since": "2025-03-01T00:00:00+00:00"}
+    client.publish(topic, alert, retain=True)
+    rule = 'alerts = [{name = "wild", field = "vol_parkinson", window = 3, above = 1}]'
+    cluster.start(1, config=rule)
+    client.send("A", BASE)
+    client.expect(topic, state="clear")

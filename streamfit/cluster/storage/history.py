@@ -12,7 +12,6 @@ from streamfit.cluster.storage.provisioning import CHANGING, Storage
 from streamfit.cluster.storage.subjects import OWN_RECORD
 from streamfit.cluster.storage.symbol_state import SymbolState, states
 from streamfit.engine.bar import Bar
-from streamfit.engine.series.splits import WaitingSplit
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.errors import StreamfitError
 from streamfit.settings import Settings
@@ -58,15 +57,6 @@ def stored_summaries(settings: Settings, symbols: Sequence[str] = ()) -> dict[st
     """The committed summaries of these symbols, or of all."""
     with _opened(settings) as (storage, runner):
         return runner.run(_patiently(partial(summaries, storage, symbols)))
-
-
-def waiting_splits(
-    settings: Settings, symbols: Sequence[str] = ()
-) -> dict[str, Sequence[WaitingSplit]]:
-    """The declared splits that no bar carries, of these symbols or of all."""
-    with _opened(settings) as (storage, runner):
-        held = runner.run(_patiently(partial(summaries, storage, symbols)))
-    return {symbol: summary.splits for symbol, summary in held.items() if summary.splits}
 
 
 @contextmanager
