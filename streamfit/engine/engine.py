@@ -12,12 +12,12 @@ from streamfit.engine.mend import Marked
 from streamfit.engine.pace import Hold, Pace
 from streamfit.engine.result import Result
 from streamfit.engine.series.ledger import Ledger
-from streamfit.engine.series.mender import Mender, News
+from streamfit.engine.series.mender import FRESH, MENDED, Mender, News
 from streamfit.engine.series.series import Series
 from streamfit.engine.spec import Spec
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.engine.tick import Change
-from streamfit.steps import Steps
+from streamfit.steps import STEP, Steps
 from streamfit.topics import Publication, Topics
 
 _REVISION = 3
@@ -81,12 +81,17 @@ class Engine:
         mender = self._loaded.get(symbol) or self._load(symbol)
         series = mender.series
         waiting = series.waiting
-        news, refusal = yield from mender.apply(changes, order, late, shaped)
+        news, refusal = mender.apply(changes[:STEP], order, late, shaped)
+        start = STEP
+        while start < len(changes) and not refusal:
+            yield
+            more, refusal = mender.apply(changes[start : start + STEP], order, late, shaped)
+            news, start = max(news, more), start + STEP
         if series.waiting is not waiting:
             known = {split[:2] for split in waiting}
             new = [each for each in series.waiting if each.ratio != 1 and each[:2] not in known]
             self.effects.waiting += [(symbol, split) for split in new]
-        if mender.empty:
+        if series.empty and not mender.mends:
             self._forget(symbol, now, asked=any(change.day is None for change in changes))
         elif news:
             self._take_in(symbol, mender, news, now)
@@ -161,8 +166,8 @@ class Engine:
         if summary is None:
             self._fit(symbol, mender, Activity(now, now), now)
             return
-        hold, fresh = pace.holds.get(symbol), news is News.FRESH
-        seen = (hold or summary).seen if news is News.MENDED else now
+        hold, fresh = pace.holds.get(symbol), news is FRESH
+        seen = (hold or summary).seen if news is MENDED else now
         edited = now if fresh else hold.edited if hold else summary.last_edit
         if hold is None:
             due = pace.next_fit(symbol, now)

@@ -19,7 +19,6 @@ from streamfit.engine.series.series import Series
 from streamfit.engine.series.splits import split_of
 from streamfit.engine.tick import Change, Deletion, Split, Tick, checked_tick
 from streamfit.errors import BadTick
-from streamfit.steps import STEP, Steps
 
 
 class News(IntEnum):
@@ -34,6 +33,9 @@ class News(IntEnum):
     """Its newest bar is new, or has moved."""
 
 
+NONE, MENDED, SEEN, FRESH = News  # a look-up in the class would slow every tick
+
+
 class Mender:
     """One symbol's series, with the mends that its ticks must pass."""
 
@@ -45,34 +47,25 @@ class Mender:
         """Oldest first. The owner stores them with the ledger, whenever this is a new object."""
         self._by_day = {mend.day: mend for mend in mends}
 
-    @property
-    def empty(self) -> bool:
-        return not self.mends and self.series.empty
-
     def apply(
         self, changes: Sequence[Change | Marked], order: int, late: bool, shaped: bool
-    ) -> Steps[tuple[News, BadTick | None]]:
-        """Apply a message's ticks up to any that is refused, and give that refusal too.
+    ) -> tuple[News, BadTick | None]:
+        """Apply some of a message's ticks, up to any that is refused, and give that refusal too.
 
         `order` and `late` are as for `Series.apply`. `shaped` ticks were read through a shape.
         """
-        news = News.NONE
+        news = NONE
         try:
-            for start in range(0, len(changes), STEP):
-                if start:
-                    yield
-                some = changes[start : start + STEP]
-                if Marked in map(type, some) or (self.mends and any(map(self._meets_mend, some))):
-                    for each in self._without_idle_polls(some):
-                        news = max(news, self._take(each, order, late, shaped))
-                else:
-                    news = max(news, self._store(cast("Sequence[Change]", some), order, late))
+            for change in changes:
+                if type(change) is Marked or change.day in self._by_day or change.day is None:
+                    break
+            else:
+                return self._store(cast("Sequence[Change]", changes), order, late), None
+            for change in self._without_idle_polls(changes):
+                news = max(news, self._take(change, order, late, shaped))
         except BadTick as refusal:
             return news, refusal
         return news, None
-
-    def _meets_mend(self, change: Change | Marked) -> bool:
-        return change.day is None or change.day in self._by_day
 
     def _without_idle_polls(self, changes: Sequence[Change | Marked]) -> Sequence[Change | Marked]:
         """A short cut: one read of the ledger rules out most of a history that is sent again."""
@@ -95,12 +88,12 @@ class Mender:
             return self._take_fed(tick.change, order, late, mended=True, polled=True)
         mend = self._by_day.get(tick.day) or Mend(tick.day)
         if late and mend.order > order:
-            return News.NONE
+            return NONE
         mend, changes = self._decided(mend, tick)
         self._keep(mend._replace(order=order))
         news = self._store(changes, order, late)
         restores = isinstance(tick.mark, Mend)
-        return max(news, News.MENDED) if restores else News.MENDED
+        return max(news, MENDED) if restores else MENDED
 
     def _decided(self, mend: Mend, tick: Marked) -> tuple[Mend, list[Change]]:
         """The day's mend after a tick of `fix` or of a restore, and the changes to its bar."""
@@ -134,11 +127,11 @@ class Mender:
         if change.day is None:
             self._by_day = {each.day: each for each in mends if late and each.order > order}
             self._list_mends()
-            return max(self._store(changes, order, late), News.MENDED)
+            return max(self._store(changes, order, late), MENDED if mends else NONE)
         mend = self._by_day.get(change.day)
         if isinstance(change, Split):
             if polled and self.series.split_on(change.day) == change.ratio:
-                return News.NONE
+                return NONE
         elif mend is not None and mend.corrects:
             unmended = _after(mend.unmended, change)
             if mended and isinstance(change, Tick) and not _is_whole(change):
@@ -153,9 +146,9 @@ class Mender:
         if polled:
             changes = [it for it in changes if not _holds(self.series.bar(change.day), it)]
             if not changes and self.mends is mends:
-                return News.NONE
+                return NONE
         news = self._store(changes, order, late)
-        return news if self.mends is mends else max(news, News.MENDED)
+        return news if self.mends is mends else max(news, MENDED)
 
     def _towards(
         self, day: date, prices: DayPrices | None, split: float | None = None
@@ -173,8 +166,8 @@ class Mender:
         moves = series.moves
         wrote = series.apply(changes, order, late)
         if series.moves != moves:
-            return News.FRESH
-        return News.SEEN if wrote or not late else News.NONE
+            return FRESH
+        return SEEN if wrote or not late else NONE
 
     def _keep(self, mend: Mend) -> None:
         """Make this the day's mend or, if it says nothing, leave the day with none."""

@@ -39,8 +39,8 @@ class Decoder:
         reader, symbol = self._routes.get(topic) or self._route(topic)
         # Two daemons that refused each other's refusals would never stop.
         if reader is None or (topic.endswith("/rejected") and payload.startswith(b'{"topic": ')):
-            return Decoded({}, [])
-        return (yield from reader.steps(payload, symbol))
+            return _nothing()
+        return reader.steps(payload, symbol)
 
     def _route(self, topic: str) -> tuple[SubscriptionDecoder | None, str]:
         """The decoder of the first filter that matches, and the symbol that the topic names."""
@@ -55,3 +55,8 @@ class Decoder:
         if len(topic) <= _ROUTE_LENGTH:
             self._routes[topic] = route
         return route
+
+
+def _nothing() -> Steps[Decoded]:
+    yield from ()
+    return Decoded({}, [])
