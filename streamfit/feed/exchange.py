@@ -142,7 +142,7 @@ class Exchange:
             return Outage(cause, cure, wait=retry_after(header, _BAN_SECONDS))
         if symbol is not None and isinstance(error, ccxt.BadRequest):
             hint = suggestion(symbol, self._client.symbols).removeprefix("; ")
-            if symbol not in self._client.markets:
+            if isinstance(error, ccxt.BadSymbol):
                 return NoBars(f"{name} does not list it", hint)
             return NoBars(f"{name} refuses to give its bars ({said})")
         # 407 and 511 come from a proxy or a network that wants a login.

@@ -73,11 +73,15 @@ class PolledSymbol:
             reach = Reach.REVIEW
         answer, rewritten = await self._ask(reach, start, newest, daemon)
 
-        bars = [bar for day, bar in answer.bars.items() if rewritten or self.bars.get(day) != bar]
+        bars = [
+            bar
+            for day, bar in answer.bars.items()
+            if rewritten or (day >= start and self.bars.get(day) != bar)
+        ]
         closed: list[date] = []
         if daemon.takes_repeats:
             bars, closed = self._with_repeats(bars, answer, reach, start, daemon)
-        if start < self._reviewed_from and reach is Reach.REVIEW:
+        if start < self._reviewed_from:
             self._log_backfill(answer, daemon.depth)
         if reach is Reach.REVIEW:
             self._reviewed_from, self._cut = start, answer.cut
@@ -145,7 +149,7 @@ class PolledSymbol:
         if len(answer.bars) >= depth:
             log.info("backfill", **facts)
         else:
-            log.warning("backfill", **facts, short_of=depth, note="some fields need more history")
+            log.warning("short backfill; some fields will be missing", **facts, needed=depth)
 
 
 def _acceptable(bar: Bar, scale: ScaleName) -> bool:

@@ -59,13 +59,13 @@ class Poller:
         async with self._vendor.connected():
             while True:
                 began = time.monotonic()
-                daemon.breaks += self._clock_jumped()
                 await self.finish_round(backlog, daemon)
                 self._round_seconds = max(self._every, time.monotonic() - began)
                 await asyncio.sleep(began + self._every - time.monotonic())
 
     async def finish_round(self, backlog: Backlog, daemon: Destination) -> None:
         """A round outlasts an outage, or a rate limit would starve the last symbols."""
+        daemon.breaks += self._clock_jumped()
         self._round = self._round or self._symbols[::-1]
         while self._round:
             await self._poll(self._round.pop(), backlog, daemon)

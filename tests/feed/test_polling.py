@@ -1,10 +1,12 @@
 """ccxt and yfinance themselves, against a mock of their vendors."""
 
 import json
+import shutil
 
 import pytest
 
 from streamfit import RollingFit
+from tests.support.daemon import streamfit
 from tests.support.vendors import daily_bars
 from tests.support.waiting import until
 
@@ -15,6 +17,10 @@ def expected(bars, window):
     for day, (open, high, low, close) in bars.items():
         fit.update(day, high, low, open, close)
     return json.loads(fit.result.model_dump_json(exclude={"steps", "symbol"}))
+
+
+def exported(service):
+    return streamfit("export", "--state-dir", service.state).stdout.splitlines()[1:]
 
 
 def sent(client, symbol):
@@ -53,25 +59,49 @@ def test_an_exchange_is_backfilled_kept_current_and_caught_up(
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize(("name", "most"), [("kraken", 720), ("okx", None), ("coinbase", None)])
-def test_other_ways_of_paging(daemon, peer, vendor, feed, name, most):
-    vendor.bars = {"OLD/USDT": daily_bars(1000), "NEW/USDT": daily_bars(330)}
-    service = daemon().start()
-    client = peer(service, "streamfit/ticks/#")
-    running = feed(service, name, *vendor.bars, "--every", "0.2")
+def test_a_backup_restored_under_a_running_feed_returns_to_the_vendor(
+    daemon, mosquitto, peer, vendor, feed, tmp_path
+):
+    whole = daily_bars(400)
+    vendor.bars["BTC/USDT"] = earlier = dict(list(whole.items())[:-15])
+    service, client = daemon(mosquitto, windows=[20]).start(), peer(mosquitto)
+    running = feed(mosquitto, "binance", "BTC/USDT", "--every", "0.2")
+    client.result("BTC%2FUSDT", 20, **expected(earlier, 20))
+    service.stop()
+    shutil.copytree(service.state, tmp_path / "backup")
+    service.start()
+    vendor.bars["BTC/USDT"] = whole
+    client.result("BTC%2FUSDT", 20, **expected(whole, 20))
 
-    def sent(symbol):
-        ticks = [tick for each in client.on(f"streamfit/ticks/{symbol}") for tick in each]
-        return sorted((tick["date"], tick["high"]) for tick in ticks)
-
-    until(lambda: sent("NEW%2FUSDT"), "the backfill")
-    old, new = ([(str(day), bar[1]) for day, bar in each.items()] for each in vendor.bars.values())
-    assert sent("NEW%2FUSDT") == new
-    count = len(sent("OLD%2FUSDT"))
-    assert sent("OLD%2FUSDT") == old[-count:] and (count == most if most else count > 720)
-    vendor.bars["NEW/USDT"][max(vendor.bars["NEW/USDT"])][1] = 999
-    until(lambda: sent("NEW%2FUSDT") == [*new, (new[-1][0], 999)], "today's new high")
+    service.stop()
+    shutil.rmtree(service.state)
+    shutil.copytree(tmp_path / "backup", service.state)
+    service.start()
+    until(lambda: len(exported(service)) == 400, "the days that the backup lacks")
+    client.result("BTC%2FUSDT", 20, **expected(whole, 20))
     running.stop()
+
+
+@pytest.mark.soak
+def test_a_fix_outlasts_a_feed_that_starts_again_before_its_daemon(
+    daemon, mosquitto, peer, vendor, feed
+):
+    right = daily_bars(300)
+    day = list(right)[-4]
+    open, high, low, close = right[day]
+    vendor.bars["BTC/USDT"] = bars = right | {day: [open, high * 10, low, close]}
+    service, client = daemon(mosquitto, windows=[20]).start(), peer(mosquitto)
+    running = feed(mosquitto, "binance", "BTC/USDT", "--every", "0.2")
+    client.result("BTC%2FUSDT", 20, **expected(bars, 20))
+    prices = "--open", open, "--high", high, "--low", low, "--close", close
+    assert streamfit("fix", "BTC/USDT", day, *prices, "--broker", mosquitto.url).returncode == 0
+    running.stop()
+    service.stop()
+
+    bars[max(bars)][1] *= 1.01  # in `right` too: its result shows that the new feed has been heard
+    feed(mosquitto, "binance", "BTC/USDT", "--every", "0.2").wait_for("backfill")
+    service.start()
+    client.result("BTC%2FUSDT", 20, **expected(right, 20))
 
 
 @pytest.mark.soak

@@ -6,6 +6,7 @@ from click.testing import CliRunner
 
 from streamfit.cli import main
 from tests.support.brokers import Mosquitto
+from tests.support.daemon import streamfit
 from tests.support.feeds import MIDNIGHT, binance
 from tests.support.relay import Relay
 from tests.support.waiting import until
@@ -77,6 +78,23 @@ def test_a_broker_that_has_lost_the_daemons_session_gets_nothing_until_the_daemo
     client.result("ABCUSDT", date="2025-03-05")
 
 
+@pytest.mark.soak
+def test_a_full_disk_at_the_embedded_broker_loses_no_message(daemon, peer, vendor, feed, stream):
+    service = daemon(config=CONFIG, http=True).start()
+    running = feed(service, stream, "--topic", "binance/x", "--ping", "ping", "--idle", "5m")
+    until(lambda: vendor.heard, "the connection")
+    vendor.push(kline(0), kline(1))
+    client = peer(service)
+    client.result("ABCUSDT", date="2025-03-05")
+    service.fill_disk()
+    vendor.push(*map(kline, range(2, 9)))
+    running.wait_for("disconnected", 8)
+    service.free_disk()
+    client.result("ABCUSDT", date="2025-03-12")
+    assert streamfit("export", "--state-dir", service.state).stdout.count("ABCUSDT") == 9
+    assert "dropping" not in running.log and "packet limit" not in running.log
+
+
 def test_a_refused_key_is_named(mosquitto, vendor, feed, stream):
     vendor.refusal = 401, {}
     log = feed(mosquitto, stream + "?k=${KEY}", "--topic", "a", env={"KEY": KEY}).failure()
@@ -135,6 +153,8 @@ def test_stopping_with_the_broker_away_says_what_was_lost(managed, vendor, feed,
         (["ws://127.0.0.1:1/${NO_SUCH_KEY}", "--topic", "a"], "NO_SUCH_KEY is not set"),
         (["ws://127.0.0.1:1", "--topic", "a", "--send", "${file:absent}"], "key file absent"),
         (["http://127.0.0.1:1", "ABC"], "only for ws://"),
+        (["yahoo", "ABC", "--ping", "ping"], "only for ws://"),
+        (["ws://127.0.0.1:1", "--topic", "a", "--idle", "soon"], "such as 90s"),
         (["yahoo"], "at least one SYMBOL"),
     ],
 )

@@ -3,6 +3,8 @@
 Each takes a request's path and query, and {symbol: {opening second: [open, high, low, close]}}.
 """
 
+from datetime import UTC, datetime
+
 
 def binance(path, query, history):
     """From a start on, oldest first."""
@@ -73,7 +75,54 @@ def coinbase(path, query, history):
     return {"data": [], "products": [] if "product_type" in query else markets}
 
 
-BY_NAME = {each.__name__: each for each in (binance, kraken, okx, coinbase)}
+# The exchanges below answer only requests for candles, of their one symbol.
+
+
+def hbdm(path, query, history):
+    """HTX's swaps: the newest `size`, whatever the span."""
+    keys = "id", "open", "high", "low", "close"
+    rows = [dict(zip(keys, [at, *bar], strict=True)) for at, bar in _only(history)]
+    return {"status": "ok", "data": rows[-int(query["size"]) :]}
+
+
+def hitbtc(path, query, history):
+    """The newest `limit`, newest first."""
+    keys = "timestamp", "open", "max", "min", "close"
+    rows = [
+        dict(zip(keys, [f"{datetime.fromtimestamp(at, UTC):%FT%T}.000Z", *bar], strict=True))
+        for at, bar in _only(history)
+    ]
+    return rows[::-1][: int(query["limit"])]
+
+
+def bitrue(path, query, history):
+    """The newest `limit`. It is told no start."""
+    rows = [dict(zip("iohlc", [at, *bar], strict=True)) for at, bar in _only(history)]
+    return {"data": rows[-int(query["limit"]) :]}
+
+
+def deepcoin(path, query, history):
+    """The newest `limit`, newest first. It is told no start."""
+    rows = [[str(at * 1000), *bar, "1"] for at, bar in _only(history)]
+    return {"code": "0", "data": rows[::-1][: int(query["limit"])]}
+
+
+def bitget(path, query, history):
+    """Between two instants, the first left out. ccxt asks a swap for 90 days at most."""
+    start, end = int(query["startTime"]), int(query["endTime"])
+    rows = [[str(at * 1000), *bar, "1"] for at, bar in _only(history) if start < at * 1000 <= end]
+    return {"code": "00000", "data": rows}
+
+
+BY_NAME = {
+    each.__name__: each
+    for each in (binance, kraken, okx, coinbase, hbdm, hitbtc, bitrue, deepcoin, bitget)
+}
+
+
+def _only(history):
+    (symbol,) = history
+    return _bars(history, symbol.replace("/", ""))
 
 
 def _pairs(history):

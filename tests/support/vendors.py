@@ -157,7 +157,8 @@ class Vendor:
                 return web.Response(status=status, text=text, headers=dict(*headers))
         if request.headers.get("Upgrade") == "websocket":
             return await self._stream(request)
-        if reply := exchanges.BY_NAME.get(path.split("/")[1].split(".")[-2]):
+        host = path.split("/")[1].split(".")
+        if reply := next(filter(None, map(exchanges.BY_NAME.get, host)), None):
             history = {
                 symbol: {_seconds(day): bar for day, bar in self._shown(symbol)}
                 for symbol in list(self.bars)
@@ -197,7 +198,7 @@ class Vendor:
             error = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
             return web.json_response({"chart": {"result": None, "error": error}}, status=404)
         kind, zone, opens = self.markets.get(symbol, TOKYO)
-        start, end = int(query["period1"]), int(query["period2"])
+        start, end = int(query.get("period1", 0)), int(query.get("period2", 2**40))
 
         def stamped(pairs):
             every = ((_seconds(day, opens, ZoneInfo(zone)), value) for day, value in pairs)
@@ -215,11 +216,11 @@ class Vendor:
             for place, name in enumerate(["open", "high", "low", "close"])
         }
         result = {
-            "meta": {"exchangeTimezoneName": zone, "instrumentType": kind},
+            "meta": {"currency": "USD", "exchangeTimezoneName": zone, "instrumentType": kind},
             "timestamp": list(bars),
             "events": {"splits": splits},
             "indicators": {
-                "quote": [quote | {"volume": [1] * len(bars)}],
+                "quote": [quote | {"volume": [high and 1 for high in quote["high"]]}],
                 "adjclose": [{"adjclose": [close and close * 0.9 for close in quote["close"]]}],
             },
         }

@@ -77,6 +77,7 @@ def _redirected(url):
 def _redirect_aiohttp(aiohttp):
     from yarl import URL
 
+    aiohttp.connector.DefaultResolver = aiohttp.ThreadedResolver  # in case it has aiodns already
     request = aiohttp.ClientSession._request
 
     @wraps(request)
