@@ -46,7 +46,9 @@ class Running:
             self._stop.set()
 
     def announce(self, client, **details):
-        client.publish("streamfit/status", Status.online(self.settings, **details).payload, retain=True)
+        client.publish(
+            "streamfit/status", Status.online(self.settings, **details).payload, retain=True
+        )
 
     def expect(self, words, subject=None):
         """Wait until the subject's latest report has these words. "None" is that all is well."""
