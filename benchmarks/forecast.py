@@ -43,7 +43,7 @@ def garch(returns: np.ndarray) -> dict[int, np.ndarray]:
 
 
 def scores(bars: list[Bar]) -> list[float]:
-    """The forecast's loss over GARCH's for each horizon, then the share of days within the band."""
+    """The forecast's loss over GARCH's for each horizon, then the band's and the range's cover."""
     returns = np.diff(np.log([bar.close for bar in bars]))
     (table,) = columns(Spec((20,), periods_per_year=1), bars)
     theirs = garch(returns)
@@ -54,15 +54,19 @@ def scores(bars: list[Bar]) -> list[float]:
     ]
     month = np.sqrt(realised(returns, 21))
     within = (np.array(table["forecast_low"]) <= month) & (month <= table["forecast_high"])
-    return [*ratios, within[FIRST:-21].mean()]
+    lows, highs = np.array([(bar.low, bar.high) for bar in bars]).T
+    inside = (lows >= table["expected_low"]) & (highs <= table["expected_high"])
+    return [*ratios, within[FIRST:-21].mean(), inside[FIRST:].mean()]
 
 
 def main(path: str | None = None) -> None:
     rows = {name: scores(bars) for name, bars in by_symbol(path).items() if len(bars) > 2 * FIRST}
     rows["Mean"] = np.mean(list(rows.values()), axis=0).tolist()
-    print("| Symbol | 1 day | 5 days | 21 days | Within the band |\n" + "|---" * 5 + "|")
-    for name, (*ratios, within) in rows.items():
-        print(f"| {name} | {' | '.join(f'{each:.3f}' for each in ratios)} | {within:.0%} |")
+    print("| Symbol | 1 day | 5 days | 21 days | Within the band | Within the expected range |")
+    print("|---" * 6 + "|")
+    for name, (*ratios, within, inside) in rows.items():
+        losses = " | ".join(f"{each:.3f}" for each in ratios)
+        print(f"| {name} | {losses} | {within:.0%} | {inside:.1%} |")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,8 @@ _DATES = ("date", "time", "timestamp")
 def schema(message: str) -> None:
     """Print the JSON Schema of a kind of MQTT message."""
     made = _ticks() if message == "tick" else _OUTPUT[message].model_json_schema()
-    made["description"] = made["description"].partition("\n\n")[0]  # the rest is about Python
+    summary = made["description"].partition("\n\n")[0]  # the rest is about Python
+    made["description"] = summary.replace("\n", " ")
     heading = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     click.echo(json.dumps(heading | made | {"title": f"streamfit {message}"}, indent=2))
 
@@ -49,6 +50,7 @@ def _ticks() -> dict[str, Any]:
             (["price"], number),
             (["split"], number),
             (["delete"], {"const": True}),
+            (["streamfit"], {"enum": ["accept", "undo"]}),
         ]
     ]
     dated = {"allOf": [{"anyOf": [{"required": [key]} for key in _DATES]}, {"anyOf": contents}]}

@@ -25,9 +25,9 @@ from streamfit.model.scale import ratio, square
 class Walk:
     """Algorithm 1 on intervals with integer bounds. After any changes, `settle` finds the optimum.
 
-    >>> walk = Walk([(6, 8), (1, 3), (5, 9)])
+    >>> walk = Walk([(6, 8), (1, 3), (5, 9), (7, 9), (2, 6)])
     >>> walk.settle(), walk.nu()
-    (2, (14, 3))
+    (1, (16, 3))
     """
 
     def __init__(self, intervals: Iterable[tuple[int, int]], nu_bar: int | None = None) -> None:

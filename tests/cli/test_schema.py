@@ -2,12 +2,15 @@
 
 import json
 from functools import cache
+from typing import get_args
 
 import pytest
 from click.testing import CliRunner
 from jsonschema import Draft202012Validator
 
 from streamfit.cli import main
+from streamfit.engine.descriptions import Unit, descriptions
+from streamfit.engine.result import Result
 from tests.support.bars import BASE, real
 
 
@@ -29,6 +32,8 @@ def validator(kind):
         ({"date": "2025-03-04", "delete": True}, True),
         ({"delete": "all"}, True),
         ({"delete": True}, False),
+        ([BASE[0], {"date": BASE[0]["date"], "streamfit": "accept"}], True),
+        ({"date": "2025-03-04", "streamfit": "poll"}, False),
         ({"high": 2, "low": 1}, False),
         ({"date": "2025-03-04", "high": 2}, False),
         ({"date": "2025-03-04", "high": [2], "low": 1}, False),
@@ -57,3 +62,27 @@ def test_every_message_fits_its_schema_and_has_no_other_field(daemon, peer):
         validator(kind).validate(content)
         assert content.keys() <= validator(kind).schema["properties"].keys()
     assert not validator("result").is_valid(client.result("A") | {"vol": "high"})
+
+
+def fields_in(schema):
+    """The fields of a message, and of each model within it."""
+    for model in [schema, *schema.get("$defs", {}).values()]:
+        yield from model.get("properties", {}).items()
+
+
+@pytest.mark.parametrize("kind", ["tick", "result", "alert", "rejected", "status"])
+def test_every_field_has_a_description_and_a_unit(kind):
+    fields = list(fields_in(validator(kind).schema))
+    assert len(fields) >= 3
+    for name, field in fields:
+        assert field.get("description") and field.get("unit") in get_args(Unit), name
+        types = [(each.get("type"), each.get("format")) for each in field.get("anyOf", [field])]
+        measured = any(of in ("number", "integer") or "date" in (form or "") for of, form in types)
+        assert field["unit"] != "none" or not measured or name in ("schema", "symbol", "streamfit"), name
+
+
+def test_other_parts_read_the_same_descriptions():
+    printed = validator("result").schema["properties"]
+    assert descriptions(Result) == {
+        name: (field["description"], field["unit"]) for name, field in printed.items()
+    }
