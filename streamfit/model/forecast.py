@@ -16,10 +16,6 @@ BAND_LOW: Final = 0.55
 BAND_HIGH: Final = 1.53
 """Nine times in ten, the next 21 days' volatility lay between these multiples of its forecast."""
 
-_FROM_CLOSE: Final = (-1.98, 1.85)
-_FROM_MIDDLE: Final = (-2.14, 2.02)
-"""One day in twenty went beyond each of these multiples of its forecast, from the last price."""
-
 _LEAST_MOVES: Final = 20
 _FLOOR: Final = 0.95
 """The least share of yesterday's blend that is forecast, since a day just opened has no range."""
@@ -134,7 +130,8 @@ class Forecast:
         They rest on yesterday's forecast, so they stand still all day. NaN where `surprise` is.
         """
         deviation = self._expected if self._expected > 0 else nan
-        down, up = _FROM_CLOSE if from_close else _FROM_MIDDLE
+        # One day in twenty went beyond each of these multiples.
+        down, up = (-1.98, 1.85) if from_close else (-2.14, 2.02)
         return down * deviation, up * deviation
 
 
