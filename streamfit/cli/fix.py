@@ -145,6 +145,8 @@ def _change(
 
 def _store(settings: Settings, symbol: str, ticks: Sequence[AnyTick]) -> None:
     report = asyncio.run(sender.store(settings, {symbol: ticks}))
+    if len(ticks) == 1 and report.reasons:
+        raise StreamfitError(f"the daemon refused {report.reasons[0]}")
     report.check()
     if report.stored < report.total:
         raise StreamfitError(report.summary())

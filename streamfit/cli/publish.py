@@ -69,16 +69,21 @@ def publish(
             f"{wrong_scale:,} of {read.rows:,} rows were not sent, since the log scale takes no "
             "price at or below zero; if they are real, the daemon needs the price scale for them"
         )
+    if read.mends and daemon.kind != "absent" and not daemon.mends:
+        lost = "the daemon is too old to keep the file's mends and acceptances; upgrade it"
+        if confirm:
+            raise StreamfitError(lost)
+        click.echo(f"Warning: {lost}", err=True)
     if confirm:
         _check_all_stored(read, report)
 
 
 def _ticks(read: Reading) -> Ticks:
     """Each symbol's bars, splits and mends, in order of date."""
-    bars, splits = read.bars, read.splits
+    bars, splits, mends = read.bars, read.splits, read.mends
     return {
-        symbol: with_mends([*bars.get(symbol, ()), *splits.get(symbol, ())])
-        for symbol in {**bars, **splits}
+        symbol: with_mends([*bars.get(symbol, ()), *splits.get(symbol, ()), *mends.get(symbol, ())])
+        for symbol in {**bars, **splits, **mends}
     }
 
 

@@ -79,14 +79,12 @@ class Report:
             raise StreamfitError("\n  ".join([heading, *lines]))
 
     def _queued(self) -> str:
-        if self.doubt:
-            return (
-                f"The broker has probably dropped them, so that none will be stored. {self.doubt}"
-            )
         text = (
             "They are only queued: the status shows no daemon online, and the broker keeps them "
             "only if one has subscribed before"
         )
+        if self.doubt:
+            text = f"They are only queued at best, and probably dropped. {self.doubt}"
         if self.messages > _MOSQUITTO_QUEUE:
             text += (
                 f". They took {self.messages:,} messages, and by default Mosquitto drops all "

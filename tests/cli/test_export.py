@@ -1,5 +1,6 @@
 """A backup made by `export` restores whole, with no flag that repeats the daemon's settings."""
 
+import json
 import os
 import pwd
 import shutil
@@ -12,7 +13,7 @@ from click.testing import CliRunner
 
 from streamfit.cli import main
 from streamfit.daemon.state_dir import open_for_writing
-from tests.support.bars import BASE
+from tests.support.bars import BASE, real
 from tests.support.pipeline import Pipeline
 
 SPLIT = {"date": "2025-03-10", "high": 26.5, "low": 25.25, "open": 26, "close": 26.125, "split": 4}
@@ -75,6 +76,42 @@ def test_a_backup_beside_the_daemon_restores_whole(daemon, peer, tmp_path, days)
     copy.barrier()
     assert len(results(source)) == len(TICKS) - 1
     assert results(copy) == results(source)
+
+
+def test_mends_and_acceptances_are_exported_restored_and_fitted(daemon, peer, tmp_path):
+    first, second = (daemon(windows=[20]).start(wait=False) for _ in range(2))
+    for each in (first, second):
+        each.wait_for("online")
+    source, copy, file = peer(first), peer(second), tmp_path / "bars.csv"
+    fed = real("IBM")[:40]
+    fed[35] = fed[35] | {"low": fed[35]["low"] / 2}
+    polls = [tick | {"streamfit": "poll"} for tick in fed]
+    mend = {"streamfit": "mend"}
+    source.send("A", polls, {"date": fed[2]["date"], "split": 2})
+    source.send("A", {"date": fed[35]["date"], "streamfit": "accept"})
+    source.send("A", {key: fed[1][key] for key in ("date", "low")} | {"high": 999} | mend, polls)
+    source.send("A", *({"date": fed[at]["date"], "delete": True} | mend for at in (2, 3, 4)))
+    source.send("A", {"date": fed[3]["date"], "split": 3}, polls[4] | {"high": 500})
+    source.send("EMPTY", fed[0], {"date": fed[0]["date"], "delete": True} | mend)
+    source.barrier(20)
+    assert not source.on("streamfit/rejected") and source.result("A", 20)["flaw"] is None
+
+    backup = invoke("export", "--state-dir", first.state).stdout_bytes
+    assert backup.startswith(b"symbol,date,open,high,low,close,split,mend\n")
+    assert backup.count(b"from=") == 5 and backup.count(b",accepted\n") == 1
+    file.write_bytes(backup)
+    done = invoke("publish", file, "--broker", second.url, "--confirm")
+    assert done.exit_code == 0 and "Skipped" not in done.stderr, done.stderr
+    assert invoke("export", "--state-dir", second.state).stdout_bytes == backup
+    for client in (source, copy):
+        client.send("A", polls)
+        client.barrier(20)
+    exports = [invoke("export", "--state-dir", each.state).stdout for each in (first, second)]
+    assert exports[0] == exports[1] and f"A,{fed[4]['date']},,,,," in exports[0]
+
+    fitted = invoke("fit", file, "--window", 20, "--symbol", "A", "--format", "jsonl").stdout
+    newest = json.loads(fitted.splitlines()[-1])
+    assert (newest["vol"], newest["flaw"]) == (copy.result("A", 20)["vol"], None)
 
 
 @contextmanager

@@ -112,7 +112,6 @@ def test_refusals_are_told_and_the_rest_is_stored(daemon, managed, peer, publish
 
 def test_with_no_daemon_the_bars_are_only_queued(daemon, managed, peer, publish):
     broker = managed(GuardedMosquitto, "max_packet_size 30000").start()
-    peer(broker, login=TESTER).publish("streamfit/status", {"state": "offline"}, retain=True)
     done = publish(broker, market(1001, 1))
     assert done.exit_code == 0 and "only queued" in done.stderr and "1,001 messages" in done.stderr
 
@@ -189,6 +188,6 @@ def test_confirm_fails_unless_every_row_is_stored(daemon, mosquitto, peer, publi
 
     service.process.terminate()
     peer(mosquitto).expect("streamfit/status", state="offline")
-    assert "only queued" in outcome(market(1, 3))[1]
+    assert "only queued: the status shows no daemon online" in outcome(market(1, 3))[1]
     code, said = outcome(market(1, 3), "--confirm")
     assert code == 1 and "no daemon is online" in said

@@ -78,7 +78,9 @@ def test_every_field_has_a_description_and_a_unit(kind):
         assert field.get("description") and field.get("unit") in get_args(Unit), name
         types = [(each.get("type"), each.get("format")) for each in field.get("anyOf", [field])]
         measured = any(of in ("number", "integer") or "date" in (form or "") for of, form in types)
-        assert field["unit"] != "none" or not measured or name in ("schema", "symbol", "streamfit"), name
+        assert (
+            field["unit"] != "none" or not measured or name in ("schema", "symbol", "streamfit")
+        ), name
 
 
 def test_other_parts_read_the_same_descriptions():

@@ -103,11 +103,11 @@ class Mender:
             return mark, changes
         if mark == "accept":
             if held is None:
-                raise BadTick("missing", f"{day} has no bar; accept the day that the flaw names")
+                raise BadTick("missing", "that day has no bar; accept the one that the flaw names")
             return mend._replace(accepted=True), []
         if mark == "undo":
             if day not in self._by_day:
-                raise BadTick("missing", f"{day} has no mend or acceptance to undo")
+                raise BadTick("missing", "that day has no mend or acceptance to undo")
             return Mend(day), self._towards(day, mend.unmended, mend.split) if mend.corrects else []
         if isinstance(change, Split):
             return mend, changes

@@ -196,7 +196,7 @@ def test_a_vendors_whole_bar_read_through_a_shape_is_mended(pipeline):
 @pytest.mark.parametrize(
     ("tick", "reason"),
     [
-        ({"date": "2001-01-07", "streamfit": "accept"}, "2001-01-07 has no bar"),
+        ({"date": "2001-01-07", "streamfit": "accept"}, "that day has no bar"),
         ({"date": DAY, "streamfit": "undo"}, "no mend or acceptance to undo"),
         ({"streamfit": "undo"}, "date is missing"),
         ({"delete": "all", "streamfit": "poll"}, 'cannot delete "all"'),
