@@ -1,4 +1,4 @@
-"""A poller and the daemon's own pipeline, round by round, with no broker and a clock that we set."""
+"""A poller and the daemon's own pipeline, round by round, with no broker and a false clock."""
 
 import asyncio
 import json

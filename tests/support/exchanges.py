@@ -126,7 +126,7 @@ def _only(history):
 
 
 def _pairs(history):
-    return [symbol.split("/") for symbol in history]
+    return [symbol.split("/") for symbol in history if "/" in symbol]
 
 
 def _bars(history, market):
