@@ -75,7 +75,7 @@ def test_one_nodes_trouble_is_shown_by_all_and_told_once(cluster, vendor, manage
     beats, asked = receiver.beats, len(vendor.requests)
     until(lambda: len(vendor.requests) > asked, "another attempt")
     assert receiver.beats == beats
-    vendor.refusal = None
+    vendor.refusal, vendor.greeting = None, json.dumps(BASE[0] | {"symbol": "A"})
     until(lambda: len(told()) > 1 and receiver.beats > beats, "its end")
     balanced(nodes, jobs=8)
     assert ["has ended" in title for title in told()] == [False, True]
