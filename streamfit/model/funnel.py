@@ -75,7 +75,8 @@ def energy(rise: int, run: int) -> int:
     Each day's square is rounded to the grid alone, so the sum does not depend on where a straight
     line is cut into stretches.
     """
-    return square(rise) // (run * run) * run
+    total: int = square(rise) // (run * run) * run
+    return total
 
 
 def extended(funnel: Funnel, x: int, high: int, low: int) -> Funnel:

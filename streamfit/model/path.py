@@ -15,7 +15,7 @@ from typing import Final
 from streamfit.model.funnel import Bend, Funnel, departure, energy, extended
 from streamfit.model.line import Kink, Slope, straighten
 from streamfit.model.prices import Prices
-from streamfit.model.scale import compare, ratio
+from streamfit.model.scale import Wide, compare, ratio, square
 
 _STRIDE: Final = 24
 """Bars from the window's start to a new anchor. More saves a little time and costs memory."""
@@ -27,9 +27,10 @@ class Path:
     After each change to `prices`, call `appended`, `revised` or `expired`.
     """
 
-    def __init__(self, prices: Prices, count: int, unit: int) -> None:
+    def __init__(self, prices: Prices, count: int, unit: Wide) -> None:
         self._prices = prices
-        self._unit, self._unit_squared = unit, unit * unit
+        self._unit = unit
+        self._unit_squared = square(unit)
         self._start = 0
         self._end = count - 1
         self._nu = (0, 1)

@@ -24,16 +24,21 @@ class Potentials:
 
     The newest interval's keys are held beside the sorted list until the next interval is added.
     It is today's, which a trade may soon replace, and then it never enters the list at all.
+
+    The list is slow to search, so the gap between its keys that the last walk ended in is kept.
     """
 
     def __init__(self, keys: list[int]) -> None:
         self._listed = SortedList(keys)
         self._held: list[int] = []
+        self._below = self._above = 0  # no listed key lies strictly between these
 
     def add(self, a: int, b: int) -> None:
         """Add the bounds of an interval. O(log N)."""
         for key in self._held:
             self._listed.add(key)
+            if self._below < key < self._above:
+                self._below = self._above
         self._held = [a + a, b + b + 1]
 
     def remove(self, a: int, b: int) -> None:
@@ -45,6 +50,11 @@ class Potentials:
             self._listed.remove(low)
             self._listed.remove(high)
 
+    def none_between(self, start: int, end: int) -> bool:
+        """Whether it is known, with no search, that no key lies between two places. O(1)."""
+        in_gap = self._below <= min(start, end) and max(start, end) < self._above
+        return in_gap and all((key > start) == (key > end) for key in self._held)
+
     def beyond(self, place: int, rising: bool) -> Iterator[int]:
         """The keys that a walk from this place meets, in turn. O(log N), then O(1) for each."""
         held = [key for key in self._held if (key > place) == rising]
@@ -53,10 +63,14 @@ class Potentials:
         else:
             listed = self._listed.irange(None, place, reverse=True)
             held.reverse()
+        if not self._below <= place < self._above:
+            self._below, self._above = place, place + 1
         for key in listed:
+            self._below, self._above = (self._below, key) if rising else (key, self._above)
             while held and (held[0] < key) == rising:
                 yield held.pop(0)
             yield key
+            self._below = self._above = key
         yield from held
 
     def shared(self) -> tuple[int, int]:

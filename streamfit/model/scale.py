@@ -5,7 +5,10 @@ from decimal import Context, Decimal
 from fractions import Fraction
 from math import exp, log, nan, sqrt
 from operator import truediv
-from typing import Any, Final
+from typing import Any, Final, TypeAlias
+
+Wide: TypeAlias = Any
+"""An integer beyond 64 bits. Compiled, an `int` is tried for a machine word after each step."""
 
 _JUMP: Final = (27, 20)
 """Ranges further apart than this ratio, 1.35, look like a split, even one as small as 3-for-2."""
@@ -19,17 +22,14 @@ _EXACT: Final = Context(prec=200)
 _divide: Final = truediv
 
 
-def ratio(numerator: int, denominator: int) -> float:
+def ratio(numerator: Wide, denominator: Wide) -> float:
     """A quotient, rounded once. Compiled, `/` would first round each integer to a float."""
     quotient: float = _divide(numerator, denominator)
     return quotient
 
 
-def square(value: int) -> int:
-    """Compiled, `value * value` would make a Python integer of each factor."""
-    boxed: Any = value
-    product: int = boxed * boxed
-    return product
+def square(value: Wide) -> Wide:
+    return value * value
 
 
 def compare(a: int, b: int, c: int, d: int) -> int:

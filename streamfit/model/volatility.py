@@ -6,7 +6,7 @@ from math import exp, log, nan, sqrt
 from typing import Final
 
 from streamfit.model.prices import MISSING, Point
-from streamfit.model.scale import ratio, square
+from streamfit.model.scale import Wide, ratio, square
 
 _PARKINSON: Final = 1 / (4 * log(2))
 _BODY: Final = 2 * log(2) - 1
@@ -26,14 +26,14 @@ class Sums:
     """
 
     def __init__(self) -> None:
-        self.ranges = 0  # Σ(h - l)²
-        self.middles = 0  # Σ(move of h + l)²
-        self.squared_shares = 0  # Σu², where u is what a move adds to `vol`'s variance
-        self.closes = 0  # Σ(move of c)²
+        self.ranges: Wide = 0  # Σ(h - l)²
+        self.middles: Wide = 0  # Σ(move of h + l)²
+        self.squared_shares: Wide = 0  # Σu², where u is what a move adds to `vol`'s variance
+        self.closes: Wide = 0  # Σ(move of c)²
         self.body = 0  # Σ(c - o)
-        self.bodies = 0  # Σ(c - o)²
-        self.gaps = 0  # Σ(o - previous c)²
-        self.wicks = 0  # Σ[(h - c)(h - o) + (l - c)(l - o)]
+        self.bodies: Wide = 0  # Σ(c - o)²
+        self.gaps: Wide = 0  # Σ(o - previous c)²
+        self.wicks: Wide = 0  # Σ[(h - c)(h - o) + (l - c)(l - o)]
         self.without_closes = 0  # how many moves lack a close at either end
         self.without_body = 0  # how many bars lack an open or a close
 
@@ -82,14 +82,16 @@ def of_move(before: Point, after: Point) -> Sums:
         if open != MISSING:
             body = close - open
             sums.body, sums.bodies, sums.without_body = body, square(body), 0
-            sums.wicks = (high - close) * (high - open) + (close - low) * (open - low)
+            upper: Wide = high - close
+            lower: Wide = close - low
+            sums.wicks = upper * (high - open) + lower * (open - low)
             if previous != MISSING:
                 gap = open - previous
                 sums.gaps = square(gap)
     return sums
 
 
-def vol(ranges: float, middles: int, drift: int, n: int, per_bar: float) -> float:
+def vol(ranges: float, middles: Wide, drift: int, n: int, per_bar: float) -> float:
     """`vol` of two or more moves. `drift` is the sum of the moves of h + l."""
     spread = float(n * middles - square(drift))
     return sqrt(spread * (per_bar / (n - 1)) / 4 + _BODY * (ranges * per_bar * _PARKINSON))

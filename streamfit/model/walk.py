@@ -19,7 +19,7 @@ from collections.abc import Iterable
 from math import sqrt
 
 from streamfit.model.potentials import Potentials, place_of
-from streamfit.model.scale import ratio, square
+from streamfit.model.scale import Wide, ratio, square
 
 
 class Walk:
@@ -44,7 +44,7 @@ class Walk:
         """How many xᵢ are pinned. At the optimum, 0 means that Assumption 1 does not hold."""
         self.total = sum(x)
         """The sum of the pinned xᵢ."""
-        self.squares = sum([each * each for each in x])
+        self.squares: Wide = sum([each * each for each in x])
         """The sum of their squares."""
         self._potentials = Potentials(keys)
         self._shared = (0, 0)  # the range that all intervals share, if nothing is pinned
@@ -67,8 +67,9 @@ class Walk:
         steps = 0
         if self.pinned:
             mean = place_of(self.total, self.pinned)
-            if mean != self.nu_bar:
-                steps = self._walk_towards(mean)
+            if mean != self.nu_bar and not self._potentials.none_between(self.nu_bar, mean):
+                steps, mean = self._walk_towards(mean)
+            self.nu_bar = mean  # the final step, equation (10)
         if not self.pinned:
             # Every ν in the shared range is optimal. Take its midpoint, wherever the walk began.
             self._shared = low, high = self._potentials.shared()
@@ -81,13 +82,13 @@ class Walk:
             return self.total, self.pinned
         return self._shared[0] + self._shared[1], 2
 
-    def variance(self) -> tuple[int, int]:
+    def variance(self) -> tuple[Wide, int]:
         """The optimal σ², as numerator and denominator: item 5 of Theorem 1."""
         if self.pinned:
             return self.pinned * self.squares - square(self.total), self.pinned * self.n
         return 0, 1
 
-    def estimate(self, unit: int) -> tuple[float, float, float, float]:
+    def estimate(self, unit: Wide) -> tuple[float, float, float, float]:
         """ν, σ, and the least and greatest optimal ν, each divided by `unit` and rounded once."""
         total, count = self.nu()
         nu = ratio(total, count * unit)
@@ -96,8 +97,11 @@ class Walk:
         spread, weight = self.variance()
         return nu, sqrt(ratio(spread, weight * unit * unit)), nu, nu
 
-    def _walk_towards(self, mean: int) -> int:
-        """Cross potentials until the mean lies before the next. It never turns back (Theorem 4)."""
+    def _walk_towards(self, mean: int) -> tuple[int, int]:
+        """Cross potentials until the mean lies before the next, and return the steps and the mean.
+
+        By Theorem 4, the walk never has to turn back.
+        """
         s = 1 if mean > self.nu_bar else -1  # the direction of movement
         steps = crossed = 0
         for key in self._potentials.beyond(self.nu_bar, rising=s > 0):
@@ -111,8 +115,7 @@ class Walk:
             if not self.pinned:
                 break
             mean = place_of(self.total, self.pinned)
-        self.nu_bar = mean  # the final step, equation (10)
-        return steps
+        return steps, mean
 
     def _count(self, a: int, b: int, sign: int) -> None:
         """Add an interval's xᵢ to the sums by equation (8) or, with a sign of -1, take it out."""
@@ -126,4 +129,4 @@ class Walk:
         """Add a pinned xᵢ to the sums or, with a sign of -1, take it out."""
         self.pinned += sign
         self.total += sign * x
-        self.squares += sign * x * x
+        self.squares = self.squares + square(x) if sign > 0 else self.squares - square(x)
