@@ -21,7 +21,7 @@ from streamfit.settings import Settings
 from streamfit.settings.feeds import Feed
 from tests.support.client import Peer
 
-SYMBOLS, WINDOWS, ROUNDS = 500, (20, 60, 252), 2 * WEEK_POLLS
+SYMBOLS, WINDOWS, ROUNDS = 500, (20, 60, 252), WEEK_POLLS
 _EVERY = 1
 """Seconds. A round then repeats the same share of the bars as at the exchanges' default of 10."""
 
@@ -110,7 +110,7 @@ async def _measure(broker: str, daemon: psutil.Process, listener: Peer) -> list[
         await asyncio.sleep(0.05)
     costs = []
     for forwarder.marks in (True, False):
-        before = await used_after(WEEK_POLLS // 2)  # the turns that fell due while we waited
+        before = await used_after(2)  # the turns that fell due while we waited
         after = await used_after(ROUNDS)
         costs.append(Cost(*((b - a) / ROUNDS for a, b in zip(before, after, strict=True))))
     sending.cancel()

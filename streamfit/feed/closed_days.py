@@ -19,7 +19,7 @@ _LONG_WEEKEND = 5
 
 
 def lacking(answer: Collection[date], held: Collection[date], known: Calendar | None) -> list[date]:
-    """The closed days between the answer's bars. None at all, if the answer looks cut or holed.
+    """The closed days between the answer's bars. There are none if it looks cut or holed.
 
     `held` are the days of the vendor's earlier answers, and `known` is the symbol's calendar.
     """

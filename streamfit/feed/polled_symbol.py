@@ -52,6 +52,14 @@ class Vendor(Protocol):
         """The bars from that day on, or all if it is None. Keeps to the vendor's rate limit."""
 
 
+class Outcome(NamedTuple):
+    """The messages that a poll calls for, in their order."""
+
+    messages: list[Polled]
+    urgent: bool
+    """If not, they only repeat the last week."""
+
+
 class PolledSymbol:
     """Remembers the vendor's latest bars, only to tell which have changed since the last poll."""
 
@@ -60,36 +68,44 @@ class PolledSymbol:
         self.bars: dict[date, Bar] = {}
         self._vendor, self._schedule = vendor, schedule
         self._splits: frozenset[date] = frozenset()
-        self._reviewed_from = date.max
+        self._backfilled_from = date.max
         self._cut = False
 
-    async def poll(self, daemon: Destination, next_poll_in: float) -> list[Polled]:
-        """The messages to send, in their order. If the vendor fails, nothing has changed here."""
+    async def poll(self, daemon: Destination, next_poll_in: float) -> Outcome:
+        """Ask the vendor. If that fails, nothing has changed here."""
+        today = datetime.now(UTC).date()
+        span = timedelta(min(daemon.depth * _DAYS_A_BAR, _MOST_DAYS))
+        backfill = today - span < self._backfilled_from
+        reach = Reach.REVIEW if backfill else self._schedule.due(daemon, next_poll_in)
         # Going by the newest bar, we ask for the right days also while the clock is ahead.
-        newest = min(datetime.now(UTC).date(), max(self.bars, default=date.max))
-        start = newest - timedelta(min(daemon.depth * _DAYS_A_BAR, _MOST_DAYS))
-        reach = self._schedule.due(daemon, next_poll_in)
-        if start < self._reviewed_from:
-            reach = Reach.REVIEW
+        newest = min(today, max(self.bars, default=today))
+        start = newest - span
         answer, rewritten = await self._ask(reach, start, newest, daemon)
 
-        bars = [
-            bar
-            for day, bar in answer.bars.items()
-            if rewritten or (day >= start and self.bars.get(day) != bar)
-        ]
+        needed = {day: bar for day, bar in answer.bars.items() if day >= start}
+        bars = {bar for day, bar in needed.items() if self.bars.get(day) != bar}
+        bars.update(answer.bars.values() if rewritten else ())
+        gone = {day for day in self.bars if day > newest - _WEEK and day not in needed}
+        urgent = bool(bars or gone) or reach is not Reach.WEEK
         closed: list[date] = []
-        if daemon.takes_repeats:
-            bars, closed = self._with_repeats(bars, answer, reach, start, daemon)
-        if start < self._reviewed_from:
+        if daemon.takes_repeats and reach is not Reach.CHANGES:
+            scale = daemon.spec(self.name).scale
+            bars.update(bar for bar in answer.bars.values() if _acceptable(bar, scale))
+            closed = self._closed(needed, daemon)
+        elif daemon.takes_repeats and gone:
+            closed = [day for day in self._closed(needed, daemon) if day in gone]
+
+        if backfill:
             self._log_backfill(answer, daemon.depth)
         if reach is Reach.REVIEW:
-            self._reviewed_from, self._cut = start, answer.cut
-        kept = (self.bars | answer.bars).items()
-        self.bars = {day: bar for day, bar in kept if day >= start and day not in closed}
+            self._backfilled_from, self._cut = today - span, answer.cut
+            self.bars = {day: bar for day, bar in self.bars.items() if day >= start}
+        self.bars |= needed
+        for day in closed:
+            self.bars.pop(day, None)
         self._splits = frozenset(day for day in self._splits | answer.splits if day >= start)
         self._schedule.done(reach, daemon)
-        return _messages(self.name, sorted(bars), [Deletion(day) for day in closed])
+        return Outcome(_messages(self.name, sorted(bars), [*map(Deletion, closed)]), urgent)
 
     def shortfall(self, depth: int) -> Problem | None:
         """A young symbol has few bars too, but that is nobody's fault."""
@@ -131,18 +147,10 @@ class PolledSymbol:
         closed = sorted(self.bars.keys() & bars.keys())[:-1]
         return any(not isclose(self.bars[x].high, bars[x].high, rel_tol=1e-4) for x in closed[:1])
 
-    def _with_repeats(
-        self, changed: list[Bar], answer: History, reach: Reach, start: date, daemon: Destination
-    ) -> tuple[list[Bar], list[date]]:
-        """The bars to send to a daemon that takes repeats, and the days to delete."""
-        spec = daemon.spec(self.name)
-        known = calendar(spec.calendar) if spec.calendar else None
-        days = [day for day in answer.bars if day >= start]
-        closed = closed_days.lacking(set(days), self.bars, known) if days else []
-        if reach is Reach.CHANGES:
-            return changed, [day for day in closed if day in self.bars]
-        sound = [bar for bar in answer.bars.values() if _acceptable(bar, spec.scale)]
-        return list({*changed, *sound}), closed
+    def _closed(self, answer: dict[date, Bar], daemon: Destination) -> list[date]:
+        name = daemon.spec(self.name).calendar
+        known = calendar(name) if name else None
+        return closed_days.lacking(answer, self.bars, known) if answer else []
 
     def _log_backfill(self, answer: History, depth: int) -> None:
         facts = {"symbol": self.name, "bars": len(answer.bars), "last": str(max(answer.bars))}

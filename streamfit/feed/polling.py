@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from streamfit.feed.backlog import Backlog
+from streamfit.feed.backlog import Backlog, Polled
 from streamfit.feed.destination import Destination
 from streamfit.feed.polled_symbol import PolledSymbol, Vendor
 from streamfit.feed.problems import Fault, NoBars, Outage, Verdicts
@@ -42,6 +42,8 @@ class Poller:
         ]
         self._every = self._round_seconds = every
         self._round: list[PolledSymbol] = []
+        self._repeats: list[Polled] = []
+        """These wait for the round's end. The daemon syncs its disk for each batch of messages."""
         self._failing: dict[str, _Failing] = {}
         self._answers = 0
         self._asked_at: float | None = None
@@ -66,9 +68,12 @@ class Poller:
     async def finish_round(self, backlog: Backlog, daemon: Destination) -> None:
         """A round outlasts an outage, or a rate limit would starve the last symbols."""
         daemon.breaks += self._clock_jumped()
-        self._round = self._round or self._symbols[::-1]
+        if not (self._round or self._repeats):
+            self._round = self._symbols[::-1]
         while self._round:
             await self._poll(self._round.pop(), backlog, daemon)
+        while self._repeats:
+            await backlog.put(self._repeats.pop())
         retrying = sum(bool(each.retry_at) for each in self._failing.values())
         if not self._answers and retrying == len(self._symbols):
             first = self.verdicts[self._symbols[0].name]
@@ -82,7 +87,7 @@ class Poller:
             return
         self._asked_at = time.monotonic()
         try:
-            messages = await symbol.poll(daemon, self._round_seconds)
+            messages, urgent = await symbol.poll(daemon, self._round_seconds)
         except (NoBars, Outage) as error:
             self._fail(symbol, error)
             return
@@ -91,7 +96,10 @@ class Poller:
         self._answers += 1
         self._failing.pop(symbol.name, None)
         for message in messages:
-            await backlog.put(message)
+            if urgent:
+                await backlog.put(message)
+            else:
+                self._repeats.append(message)
         self.verdicts |= {None: None, symbol.name: symbol.shortfall(daemon.depth)}
 
     def _fail(self, symbol: PolledSymbol, error: NoBars | Outage) -> None:

@@ -153,6 +153,33 @@ def test_repeats_are_spread_evenly_and_change_nothing(desk):
     assert Counter(desk.asked)[TODAY - timedelta(7)] >= 24 * (2 * HOUR - 3)
 
 
+def test_a_market_that_is_closed_today_is_backfilled_once(desk):
+    desk = desk()
+    del desk.bars[TODAY]
+    desk.poll(3)
+    assert desk.asked[1:] == [TODAY - timedelta(8)] * 2
+
+
+def test_repeats_wait_for_the_rounds_end_but_never_follow_a_newer_bar(desk):
+    desk = desk([f"S{number}" for number in range(9)])
+    desk.poll()
+    answer, backlog = desk.history, Backlog(asyncio.Event())
+
+    async def failing_last(symbol, since):
+        if symbol == "S8":
+            raise Outage("down")
+        return await answer(symbol, since)
+
+    desk.history = failing_last
+    with pytest.raises(Outage):
+        asyncio.run(desk.poller.finish_round(backlog, desk.daemon))
+    assert not backlog
+    desk.history, desk.bars[TODAY] = answer, row(TODAY)
+    assert len(desk.poll()) == 1
+    desk.poll()
+    assert not any(map(desk.differences, desk.symbols))
+
+
 def test_a_new_run_of_the_daemon_gets_everything_at_once_but_a_flapping_one_does_not(desk):
     desk = desk()
     desk.poll(2)
