@@ -114,7 +114,8 @@ class _Keeper:
             if self._steady or (self._worked and self._relapses < _MOST_RELAPSES):
                 backoff.reset()
             delay = backoff.delay()
-            log.warning("a feed will restart", feed=self.name, retry_in=round(delay, 1))
+            why = {"reason": cause} if cause else {}
+            log.warning("a feed will restart", feed=self.name, **why, retry_in=round(delay, 1))
             await asyncio.sleep(delay)
 
     def clear_feed(self) -> None:

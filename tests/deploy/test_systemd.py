@@ -8,16 +8,19 @@ from pathlib import Path
 
 import pytest
 
-from tests.deploy.stack import BARS, DEPLOY, get, run
+from tests.deploy.stack import DEPLOY, DESK, desk_bars, get, run
 from tests.support.brokers import program
 from tests.support.daemon import COMMAND, environment
+from tests.support.receiver import Receiver
+from tests.support.vendors import Vendor
 from tests.support.waiting import free_port, listening, until
 
 UNIT = DEPLOY / "systemd/streamfit.service"
+DROP_IN = DEPLOY / "systemd/desk.conf"
 
 
 def setting(name):
-    return re.findall(rf"^{name}=(.*)", UNIT.read_text(), re.MULTILINE)
+    return re.findall(rf"^{name}=(.*)", UNIT.read_text() + DROP_IN.read_text(), re.MULTILINE)
 
 
 def system_calls(names):
@@ -41,21 +44,32 @@ def allowed_calls():
 
 
 class Traced:
-    """The unit's daemon, with its embedded broker, under strace."""
+    """The unit's daemon on config/desk.toml, with its embedded broker and feeds, under strace."""
 
-    def __init__(self, directory):
-        self.state, self.trace = directory / "state", directory / "trace"
-        self.state.mkdir(parents=True)
+    def __init__(self, directory, vendor, secrets):
+        """`secrets` has the text of each file that systemd would load a credential from."""
+        self.trace = directory / "trace"
+        self.writable = state, cache = directory / "state", directory / "cache"
+        for each in (state, cache, credentials := directory / "credentials"):
+            each.mkdir(parents=True)
+        for name, source in (each.split(":") for each in setting("LoadCredential")):
+            (credentials / name).write_text(secrets[source])
         self.port, http_port = free_port(), free_port()
         self.http = f"127.0.0.1:{http_port}"
         variables = dict(each.split("=") for each in setting("Environment"))
-        assert set(variables) == {"STREAMFIT_CONFIG", "STREAMFIT_STATE_DIR"}
-        variables = {
-            "STREAMFIT_CONFIG": str(DEPLOY / "streamfit.toml"),
-            "STREAMFIT_STATE_DIR": str(self.state),
+        assert variables == {
+            "STREAMFIT_CONFIG": "/etc/streamfit/streamfit.toml",
+            "STREAMFIT_STATE_DIR": f"/var/lib/{setting('StateDirectory')[0]}",
+            "XDG_CACHE_HOME": f"/var/cache/{setting('CacheDirectory')[0]}",
+        }
+        variables = vendor.env | {
+            "STREAMFIT_CONFIG": str(DESK),
+            "STREAMFIT_STATE_DIR": str(state),
+            "XDG_CACHE_HOME": str(cache),
+            "CREDENTIALS_DIRECTORY": str(credentials),
             "STREAMFIT_LISTEN": f"127.0.0.1:{self.port}",
             "STREAMFIT_HTTP": self.http,
-            "STREAMFIT_CALENDAR": "24/7",  # it loads pandas and NumPy
+            "STREAMFIT_HEALTH_HEARTBEAT_EVERY": "1",
             "PYTHONDONTWRITEBYTECODE": "1",
         }
         arguments = setting("ExecStart")[0].split()[1:]
@@ -83,7 +97,8 @@ class Traced:
 
 def test_systemd_finds_nothing_wrong(tmp_path):
     unit = tmp_path / UNIT.name
-    unit.write_text(UNIT.read_text().replace("/opt/streamfit/bin/streamfit", sys.executable))
+    text = UNIT.read_text() + DROP_IN.read_text()
+    unit.write_text(text.replace("/opt/streamfit/bin/streamfit", sys.executable))
     # A misspelt setting is only a warning.
     assert UNIT.name not in run(program("systemd-analyze"), "verify", unit).stderr
 
@@ -93,16 +108,20 @@ def test_exposure_is_at_most_one_and_a_half_out_of_ten():
 
 
 @pytest.mark.soak
-def test_the_daemon_its_broker_and_its_worker_stay_within_the_sandbox(managed, peer):
+def test_the_desks_daemon_broker_feeds_and_worker_stay_within_the_sandbox(managed, peer):
     allowed = allowed_calls()
     if os.geteuid() == 0:
         allowed.add("fchown")  # SQLite calls it only as root
-    daemon = managed(Traced)
+    vendor, receiver = managed(Vendor), managed(Receiver)
+    vendor.bars = desk_bars()
+    urls = {"notify_url": receiver.url, "heartbeat_url": receiver.heartbeat_url}
+    daemon = managed(Traced, vendor, {f"/etc/streamfit/{k}": v for k, v in urls.items()})
     daemon.wait_until_ready()
     client = peer(daemon)
-    client.send("A", BARS)
-    client.result("A", 20, ready=True)
-    for path in ("/", "/metrics", "/_/chart?symbol=A&window=20", "/_/csv?symbol=A&window=20"):
+    for symbol in vendor.bars:
+        client.result(symbol.replace("/", "%2F"), 20, ready=True)
+    until(lambda: receiver.beats, "a heartbeat")
+    for path in ("/", "/metrics", "/_/chart?symbol=SPY&window=20", "/_/csv?symbol=SPY&window=20"):
         assert get(daemon.http, path)[0] == 200
     trace = daemon.stop()
     assert not listening(daemon.port)
@@ -115,5 +134,8 @@ def test_the_daemon_its_broker_and_its_worker_stay_within_the_sandbox(managed, p
     assert "CLONE_NEW" not in trace
     written = re.findall(r'open\w*\(.*"(/[^"]*)", O_(?:WRONLY|RDWR)', trace)
     written += re.findall(r'mkdir\w*\(.*"(/[^"]*)"', trace)
-    assert written
-    assert {each for each in written if not Path(each).is_relative_to(daemon.state)} <= {os.devnull}
+    for directory in daemon.writable:
+        inside = {each for each in written if Path(each).is_relative_to(directory)}
+        assert inside
+        written = set(written) - inside
+    assert written <= {os.devnull}
