@@ -1,13 +1,14 @@
 """The picture that `fit --plot` draws."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from math import nan, sqrt
 from pathlib import Path
 from typing import Any
 
 from matplotlib import rc_context
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -21,6 +22,12 @@ from streamfit.errors import StreamfitError
 from streamfit.settings import Settings
 
 _MOST_SYMBOLS = 6
+_MOST_SIDE_BY_SIDE = 2
+"""More symbols get a row each. Side by side, they would shrink too far to read on a screen."""
+
+_IN_A_ROW = 3 * 252
+"""How many days of estimates a row's small charts have room for."""
+
 _KINDS = (".png", ".svg", ".pdf", ".jpg")
 _BLUE, _ORANGE, _GREEN, _GREY, _RED = "#1f6fb2", "#d9730d", "#2e8b57", "#aab3bd", "#c42b36"
 _BY_WINDOW = (_BLUE, "#7b4fb3", "#222b35", "#00a0a0")
@@ -31,7 +38,7 @@ _RECENT = 126
 
 @rc_context({"date.converter": "concise"})
 def draw(path: Path, bars: Mapping[str, list[Bar]], settings: Settings) -> None:
-    """Write the picture, with a column of four charts for each symbol."""
+    """Write the picture, with four charts for each symbol."""
     if path.suffix.lower() not in _KINDS:
         raise StreamfitError(f"--plot cannot write {path}; end the name in .png, .svg or .pdf")
     symbols = [symbol for symbol, history in bars.items() if len(history) > 1]
@@ -42,9 +49,13 @@ def draw(path: Path, bars: Mapping[str, list[Bar]], settings: Settings) -> None:
             f"--plot draws up to {_MOST_SYMBOLS} symbols, and the file has {len(symbols)}; "
             "choose one with --symbol"
         )
-    figure = Figure(figsize=(4 + 6 * len(symbols), 11), layout="constrained")
-    columns = figure.subplots(4, len(symbols), squeeze=False, height_ratios=[3, 3, 3, 2]).T
-    for symbol, axes in zip(symbols, columns, strict=True):
+    if in_rows := len(symbols) > _MOST_SIDE_BY_SIDE:
+        figure = Figure(figsize=(17, 0.9 + 2.4 * len(symbols)), layout="constrained")
+        charts = figure.subplots(len(symbols), 4, squeeze=False)
+    else:
+        figure = Figure(figsize=(4 + 6 * len(symbols), 11), layout="constrained")
+        charts = figure.subplots(4, len(symbols), squeeze=False, height_ratios=[3, 3, 3, 2]).T
+    for symbol, axes in zip(symbols, charts, strict=True):
         series = Series(symbol, settings.spec(symbol), MemoryLedger())
         days = []
         for bar in bars[symbol]:
@@ -53,18 +64,38 @@ def draw(path: Path, bars: Mapping[str, list[Bar]], settings: Settings) -> None:
         _ranges(axes[0], bars[symbol], series)
         windows = list(zip(*days[1:], strict=True))
         _forecast(axes[1], windows[0][-_RECENT:])
-        _estimates(axes[2], axes[3], windows)
-        for each in axes:
-            each.spines[["top", "right"]].set_visible(False)
-            each.grid(color="#e8ebef")
-            each.set_axisbelow(True)
-            each.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=6, frameon=False)
+        _estimates(
+            axes[2], axes[3], [each[-_IN_A_ROW:] for each in windows] if in_rows else windows
+        )
+    for each in charts.flat:
+        each.spines[["top", "right"]].set_visible(False)
+        each.grid(color="#e8ebef")
+        each.set_axisbelow(True)
+        if in_rows:
+            ticks = AutoDateLocator(minticks=3, maxticks=6)  # type: ignore[no-untyped-call]
+            labels = ConciseDateFormatter(ticks)  # type: ignore[no-untyped-call]
+            each.xaxis.set(major_locator=ticks, major_formatter=labels)
+        else:
+            _legend([each], across=6)
+    for column in charts.T if in_rows else []:
+        _legend(column, across=2)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
         try:
             figure.savefig(path, dpi=110)
         except OSError as error:
             raise StreamfitError(f"--plot cannot write {path}: {error.strerror}") from None
+
+
+def _legend(charts: Sequence[Any], across: int) -> None:
+    """One legend for all that these charts draw, beneath the last of them."""
+    drawn = {
+        label: handle
+        for each in charts
+        for handle, label in zip(*each.get_legend_handles_labels(), strict=True)
+    }
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 2}
+    charts[-1].legend(drawn.values(), drawn, ncols=across, frameon=False, **place)
 
 
 def _ranges(axes: Any, bars: list[Bar], series: Series) -> None:
@@ -98,7 +129,7 @@ def _forecast(axes: Any, results: tuple[Result, ...]) -> None:
         style = ".1%" if last.scale == "log" else ".4g"
         figures = (last.forecast_21, last.forecast_low, last.forecast_high)
         middle, low, high = (format(figure, style) for figure in figures)
-        axes.set_title(f"Forecast for the next 21 days: {middle} ({low} to {high})", loc="left")
+        axes.set_title(f"21-day forecast: {middle} ({low} to {high})", loc="left")
     axes.set_ylim(bottom=0)
     if last.scale == "log":
         axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -130,7 +161,7 @@ def _estimates(volatility: Any, drift: Any, windows: list[tuple[Result, ...]]) -
     if flawed:
         across = volatility.get_xaxis_transform()
         volatility.vlines([*flawed], 0, 1, _RED, "dotted", label="flaw", transform=across, lw=1)
-    volatility.set_title("Volatility, and its two floors, all annualised", loc="left")
+    volatility.set_title("Annualised volatility, and its two floors", loc="left")
     volatility.set_ylim(bottom=0)
     drift.set_title("Drift per day: path_nu is the trend", loc="left")
     drift.sharex(volatility)
