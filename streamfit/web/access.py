@@ -1,4 +1,4 @@
-"""Access to the HTTP routes: the token, the host names, and the security headers for browsers."""
+"""Access to the HTTP routes: the token, the host names, and which pages may read the answers."""
 
 from base64 import b64decode
 from fnmatch import fnmatchcase
@@ -29,6 +29,8 @@ _POLICY = {
     "X-Content-Type-Options": "nosniff",
     "Server": "streamfit",
 }
+_PREFLIGHT = {"Access-Control-Allow-Headers": "Authorization", "Access-Control-Max-Age": "600"}
+"""Lets a page from an allowed origin send the token. It may not borrow the browser's own login."""
 
 
 class Access:
@@ -43,6 +45,7 @@ class Access:
             )
         self._token = None if token is None else _bytes(token)
         self._names = [_name(each) for each in ("localhost", str(address), *settings.allowed_hosts)]
+        self._origins = settings.allowed_origins
 
     @web.middleware
     async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -51,6 +54,9 @@ class Access:
         if host is not None and not self._knows(_name(host)):
             cure = "Add it to web.allowed_hosts (STREAMFIT_WEB_ALLOWED_HOSTS)"
             raise web.HTTPMisdirectedRequest(text=f"Unknown host {quoted(_name(host))}. {cure}.\n")
+        # A browser asks this first, with no token, before it lets a page send one.
+        if request.method == "OPTIONS" and self._is_allowed_page(request):
+            return web.Response(status=204, headers=_PREFLIGHT)
         if request.path not in _PROBES and not self.trusts(request):
             raise web.HTTPUnauthorized(
                 text="Send the token as a bearer token, or as the password with any user name.\n",
@@ -62,6 +68,17 @@ class Access:
         offered = _offered(request.headers.get("Authorization", ""))
         return self._token is None or compare_digest(offered, self._token)
 
+    async def add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(_POLICY)
+        response.headers.setdefault("Cache-Control", "no-store")
+        if self._is_allowed_page(request):
+            response.headers["Access-Control-Allow-Origin"] = request.headers["Origin"]
+            response.headers["Vary"] = "Origin"
+
+    def _is_allowed_page(self, request: web.Request) -> bool:
+        """Whether a page from one of `allowed_origins` is asking for a route of the API."""
+        return request.path.startswith("/api/") and request.headers.get("Origin") in self._origins
+
     def _knows(self, name: str) -> bool:
         """Whether a host is allowed. Any IP address is, since DNS rebinding needs a name."""
         try:
@@ -69,11 +86,6 @@ class Access:
         except ValueError:
             return any(fnmatchcase(name, known) for known in self._names)
         return True
-
-
-async def add_policy(request: web.Request, response: web.StreamResponse) -> None:
-    response.headers.update(_POLICY)
-    response.headers.setdefault("Cache-Control", "no-store")
 
 
 def _name(host: str) -> str:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import takewhile
 
@@ -11,10 +11,10 @@ from streamfit.pipeline.live_state import LiveState
 
 
 class Follower:
-    """One stream's place in the updates. It follows one symbol or, with None, all."""
+    """One stream's place in the updates. It follows the symbols given or, with none, all."""
 
-    def __init__(self, symbol: str | None, told: int) -> None:
-        self.symbol = symbol
+    def __init__(self, symbols: Collection[str], told: int) -> None:
+        self.symbols = frozenset(symbols)
         self.told = told
         """The number of the last update that it has taken."""
         self.woken = asyncio.Event()
@@ -31,8 +31,8 @@ class Changes:
         """Each symbol's last update, oldest first, while any follower has yet to take it."""
 
     @contextmanager
-    def following(self, symbol: str | None) -> Iterator[Follower]:
-        follower = Follower(symbol, self._updates)
+    def following(self, symbols: Collection[str]) -> Iterator[Follower]:
+        follower = Follower(symbols, self._updates)
         if not self._followers:
             self._live.listeners.append(self._note)
         self._followers.add(follower)
@@ -47,10 +47,10 @@ class Changes:
     def take(self, follower: Follower) -> list[str]:
         """The follower's symbols that have changed since it last took them."""
         last, told = self._last, follower.told
-        if follower.symbol is None:
-            changed = list(takewhile(lambda symbol: last[symbol] > told, reversed(last)))
+        if follower.symbols:
+            changed = [symbol for symbol in follower.symbols if last.get(symbol, 0) > told]
         else:
-            changed = [follower.symbol] if last.get(follower.symbol, 0) > told else []
+            changed = list(takewhile(lambda symbol: last[symbol] > told, reversed(last)))
         follower.told = self._updates
         follower.woken.clear()
         taken = min(each.told for each in self._followers)
@@ -64,5 +64,5 @@ class Changes:
             self._last[symbol] = self._updates
             self._last.move_to_end(symbol)
         for follower in self._followers:
-            if follower.symbol is None or follower.symbol in changed or not changed:
+            if not (follower.symbols and changed and changed.keys().isdisjoint(follower.symbols)):
                 follower.woken.set()

@@ -1,65 +1,83 @@
-"""What the dashboard is sent about a symbol: its row of the overview, or its own view's data."""
+"""What the dashboard is sent: a symbol's row of the overview, its own view, and the troubles."""
 
-from collections.abc import Mapping, Sequence
-from datetime import date
-from itertools import islice
-from typing import Any
+import time
+from collections.abc import Sequence
+from typing import Any, Literal
 
 from pydantic_core import from_json, to_json
 
-from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.cures import explain, explain_suspect
+from streamfit.engine.days.lag import days_behind, is_history
 from streamfit.engine.result import Result
 from streamfit.engine.symbol_summary import SymbolSummary
+from streamfit.pipeline.health import Trouble
+from streamfit.settings import Settings
 
 _FITTED = (
     *("date", "n", "ready", "scale", "degenerate", "suspect", "flaw", "flaw_date"),
+    *("price", "price_change", "expected_low", "expected_high"),
     *("vol", "vol_change", "vol_rank", "forecast_21", "surprise", "path_nu", "nu", "sigma"),
 )
-COLUMNS = ("symbol", "seen", "alerts", *_FITTED)
+COLUMNS = ("symbol", "seen", "alerts", "lag", *_FITTED)
 
 _OF_RULE = {"name", "field", "window", "long_window", "above", "below"}
-_SAMPLE = 200
+_MOST_TROUBLES = 100
 
 
-def row(symbol: str, summary: SymbolSummary | None, window: int) -> list[object]:
+def row(symbol: str, summary: SymbolSummary | None, window: int, settings: Settings) -> list[Any]:
     """The values of COLUMNS: only the first if it is forgotten, and three if it has no result."""
     if summary is None:
         return [symbol]
     raised = [rule for rule, alert in summary.alerts.items() if alert.raised]
-    values: list[object] = [symbol, round(summary.seen, 3), raised]
+    values: list[Any] = [symbol, round(summary.seen, 3), raised]
     if window in summary.results:
-        values += map(_result(summary, window).get, _FITTED)
+        values += [_lag(symbol, summary, settings), *map(_result(summary, window).get, _FITTED)]
     return values
 
 
-def detail(summary: SymbolSummary | None, rules: Sequence[Rule]) -> bytes:
+def detail(symbol: str, summary: SymbolSummary | None, settings: Settings) -> bytes:
     """Every result and alert of one symbol, and the rules that cover it."""
     if summary is None:
         return b"null"
-    results = [
-        _result(summary, window) | {"cure": _cure(Result.model_validate_json(text))}
-        for window, text in summary.results.items()
-    ]
+    lag = _lag(symbol, summary, settings)
+    results = [_result(summary, window) for window in summary.results]
     return to_json(
         {
             "seen": summary.seen,
-            "results": results,
-            "alerts": [alert.model_dump(by_alias=True) for alert in summary.alerts.values()],
+            "results": [result | {"lag": lag, "cure": _cure(result)} for result in results],
+            "alerts": [
+                alert.model_dump(include={"rule", "state", "since"}) | {"unknown": alert.unknown}
+                for alert in summary.alerts.values()
+            ],
             "rules": [
-                rule.model_dump(include=_OF_RULE) | {"condition": rule.condition} for rule in rules
+                rule.model_dump(include=_OF_RULE) | {"condition": rule.condition}
+                for rule in settings.alerts
+                if rule.covers(symbol)
             ],
         }
     )
 
 
-def last_days(summaries: Mapping[str, SymbolSummary]) -> list[date]:
-    """The newest day of each of an even sample of the symbols, which bounds the cost."""
-    sample = islice(summaries.values(), 0, None, len(summaries) // _SAMPLE + 1)
-    return [each.longest.date for each in sample if each.longest]
+def troubles(held: Sequence[Trouble], symbol: str | None) -> bytes:
+    """The gravest troubles, and how many there are. A symbol's view omits other symbols' own."""
+    shown = [each for each in held if each.kind != "symbol" or symbol in (None, each.subject)]
+    grave = sum(each.is_told for each in shown)
+    return to_json({"listed": shown[:_MOST_TROUBLES], "total": len(shown), "grave": grave})
 
 
-def _cure(result: Result) -> str | None:
+def _lag(
+    symbol: str, summary: SymbolSummary, settings: Settings
+) -> Literal["behind", "history"] | None:
+    """None if the symbol is current. It is history if no feed has ever kept it up."""
+    days = settings.for_symbol(symbol).days
+    if summary.longest is None or not days_behind(summary.longest.date, days, time.time()):
+        return None
+    came_old = is_history(summary.longest.date, days, summary.last_edit)
+    return "history" if came_old and settings.feed_of(symbol) is None else "behind"
+
+
+def _cure(fields: dict[str, Any]) -> str | None:
+    result = Result.model_validate(fields)
     return explain(result) or explain_suspect(result)
 
 

@@ -1,5 +1,7 @@
 """Reading a request's query."""
 
+from collections.abc import Sequence
+
 from aiohttp import web
 
 
@@ -7,3 +9,9 @@ def whole_number(name: str, text: str) -> int:
     if not text.isdecimal() or len(text) > 9:
         raise web.HTTPBadRequest(text=f"{name} must be a whole number, such as 60.\n")
     return int(text)
+
+
+def known_window(text: str, windows: Sequence[int]) -> int:
+    if (window := whole_number("window", text)) not in windows:
+        raise web.HTTPBadRequest(text=f"The windows are {', '.join(map(str, windows))}.\n")
+    return window

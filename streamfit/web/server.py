@@ -14,13 +14,15 @@ from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.metrics import Metrics
 from streamfit.settings import Settings
 from streamfit.settings.address import Address
-from streamfit.web.access import Access, add_policy
+from streamfit.web.access import Access
 from streamfit.web.api import Api
 from streamfit.web.assets import Assets
-from streamfit.web.events import Streams
+from streamfit.web.event_streams import EventStreams
 from streamfit.web.history.queue import Replays
 from streamfit.web.history.routes import History
 from streamfit.web.loop_share import LoopShare
+from streamfit.web.page_stream import PageStream
+from streamfit.web.subscriber_stream import SubscriberStream
 
 _GRACE = 0.25
 """Seconds for a response to finish when the daemon stops. Nothing is lost by cutting one off."""
@@ -33,13 +35,20 @@ async def serve(settings: Settings, live: LiveState, metrics: Metrics) -> AsyncI
     access = Access(address, settings.web)
     share = LoopShare()
     replays = Replays(live, share)
-    streams = Streams(settings, live, share)
+    streams = EventStreams(live, share)
+
+    def stream(path: str, content: type[PageStream | SubscriberStream]) -> web.RouteDef:
+        async def handle(request: web.Request) -> web.StreamResponse:
+            return await streams.serve(request, content(request, settings, live, share))
+
+        return web.get(path, handle, allow_head=False)
+
     app = web.Application(middlewares=[access.check])
-    app.on_response_prepare.append(add_policy)
+    app.on_response_prepare.append(access.add_headers)
     app.on_shutdown.append(streams.close)
     app.add_routes(Api(settings, live, metrics, access, share).routes())
     app.add_routes(History(settings, live, replays).routes())
-    app.add_routes(streams.routes())
+    app.add_routes([stream("/api/stream", SubscriberStream), stream("/_/stream", PageStream)])
     app.add_routes(Assets().routes())
     runner = web.AppRunner(
         app, access_log=None, logger=_logger(), handler_cancellation=True, shutdown_timeout=_GRACE

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import time
+from datetime import UTC, datetime, timedelta
 from itertools import count
 
 from streamfit.engine.series.ledger import MemoryLedger
@@ -33,10 +34,12 @@ class Site:
         await self.readable.wait()
         return self._ledger.newest(symbol, 10**9)
 
-    def send(self, symbol, ticks):
+    def send(self, symbol, ticks, at=None):
         payload = json.dumps([tick | {"symbol": symbol} for tick in ticks]).encode()
         topic = self.settings.topics.ticks("any")
-        finish(self._processor.handle(Message(topic, payload, next(self._orders)), time.time()))
+        finish(
+            self._processor.handle(Message(topic, payload, next(self._orders)), at or time.time())
+        )
         outcome = self._processor.take()
         assert not outcome.refusals
         outcome.report(self.metrics)
@@ -54,6 +57,13 @@ class Site:
         response = await self.get(path, **query)
         assert response.status == 200, response.body
         return json.loads(response.body)
+
+
+def ending(ticks, days_ago):
+    """The ticks on consecutive days, of which the last was that many days ago."""
+    last = datetime.now(UTC).date() - timedelta(days_ago)
+    days = [last - timedelta(back) for back in reversed(range(len(ticks)))]
+    return [tick | {"date": str(day)} for tick, day in zip(ticks, days, strict=True)]
 
 
 async def eventually(condition):

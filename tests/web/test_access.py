@@ -8,7 +8,8 @@ from streamfit.errors import StreamfitError
 from streamfit.settings.address import Address
 
 TOKEN = "s3cret:tökén"
-PRIVATE = ["/", "/api/results", "/metrics", "/_/stream", "/_/csv", "/_/static/main.js", "/nothing"]
+PRIVATE = ["/", "/api/results", "/metrics", "/api/stream", "/_/stream", "/_/csv"]
+PRIVATE += ["/_/static/main.js", "/nothing"]
 
 
 def basic(text):
@@ -57,6 +58,27 @@ async def test_everything_but_the_probes_needs_the_token(served):
     for headers in [{"Authorization": f"Bearer {TOKEN}"}, basic(f"anyone:{TOKEN}")]:
         assert (await site.get("/metrics", headers)).status == 200
     assert (await site.get("/healthz")).status == (await site.get("/readyz")).status == 200
+
+
+async def test_an_allowed_origin_may_read_the_api_and_nothing_else(served):
+    desk = "https://desk.example"
+    site = await served(web={"token": "s3cret", "allowed_origins": [desk]})
+
+    async def ask(method, path, origin, **headers):
+        headers |= {"Origin": origin}
+        async with site.client.request(method, site.url + path, headers=headers) as response:
+            assert "Access-Control-Allow-Credentials" not in response.headers
+            return response.status, response.headers.get("Access-Control-Allow-Origin")
+
+    token = {"Authorization": "Bearer s3cret"}
+    assert await ask("OPTIONS", "/api/results", desk) == (204, desk)
+    assert await ask("GET", "/api/results", desk, **token) == (200, desk)
+    assert await ask("GET", "/api/stream?token=s3cret", desk) == (401, desk)
+    for other in ("http://desk.example", f"{desk}:8443", f"{desk}.other.example", "null"):
+        assert await ask("OPTIONS", "/api/results", other) == (401, None)
+        assert await ask("GET", "/api/results", other, **token) == (200, None)
+    for path in ("/", "/metrics", "/_/stream"):
+        assert await ask("GET", path, desk, **token) == (200, None)
 
 
 async def test_why_it_is_not_ready_needs_the_token(served):

@@ -44,7 +44,7 @@ async def test_both_views_follow_ticks_and_outlive_a_restart(daemon, peer, brows
     await asyncio.to_thread(service.start)
     feed = peer(service)
     for page in pages:
-        await expect(page.locator("#link")).to_have_text("Live")
+        await expect(page.locator("#link")).to_have_text(f"History to {BASE[3]['date']}")
         await expect(page.get_by_role("alert")).to_be_hidden()
     # Chromium itself reports each connection that failed while the daemon was away.
     overview.errors[:] = [line for line in overview.errors if "net::ERR_" not in line]

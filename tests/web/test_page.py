@@ -1,11 +1,13 @@
 """Chromium, over a live state in this process."""
 
 import re
+import time
 
 import pytest
 from playwright.async_api import expect
 
 from tests.support.bars import BASE, real
+from tests.web.served import ending
 
 IBM, GOOG = real("IBM")[:200], real("GOOG")[:200]
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True}
@@ -60,11 +62,10 @@ async def test_each_state_is_shown_and_explained(served, browse):
     ticks, day = IBM[:40], IBM[39]["date"]
     site.send("FLAT", [{"date": tick["date"], "high": 101, "low": 99} for tick in ticks])
     site.send("GAP", ticks[:20] + ticks[-2:])
-    site.send("OLD", ticks[:-2])
     site.send("SPLIT", [*ticks[:-1], {"date": day, "high": 52, "low": 51}])
     site.send("YOUNG", ticks[-3:])
     page = await browse(f"{site.url}/?window=3")
-    states = ["", "Gap", "Lagging", "▲ wildSpike", "Warming up 2/3"]
+    states = ["", "Gap", "▲ wildSpike", "Warming up 2/3"]
     await expect(page.locator("#rows .c-state")).to_have_text(states)
     cure = re.compile(f"Gap: {ticks[-2]['date']}.*streamfit publish")
     await expect(page.locator("#rows .flawed").first).to_have_attribute("title", cure)
@@ -76,7 +77,6 @@ async def test_each_state_is_shown_and_explained(served, browse):
     for tile, listed, words in [
         ("flawed", ["GAP", "SPLIT"], f"streamfit fix SPLIT {day} --split RATIO"),
         ("unusual", ["SPLIT"], "the deviation that was forecast for it"),
-        ("lagging", ["OLD"], f"other symbols have reached {day}"),
         ("warming", ["YOUNG"], "holds 2 of its 3 daily moves"),
         ("alert", ["SPLIT"], "vol(3) above 3, since"),
     ]:
@@ -85,8 +85,79 @@ async def test_each_state_is_shown_and_explained(served, browse):
         await page.get_by_role("link", name=listed[-1]).click()
         await expect(page.get_by_text(words)).to_be_visible()
         await page.get_by_role("link", name="← All").click()
+    await page.get_by_role("link", name="SPLIT").click()
+    await expect(page.locator("#notices")).to_contain_text(f"streamfit fix SPLIT {day} --accept")
+    await page.go_back()
+    site.send("SPLIT", [{"date": day, "streamfit": "accept"}])
+    await expect(page.locator("#tiles .flawed b")).to_have_text("1")
+    await expect(page.locator("#link")).to_have_text(f"History to {day}")
+    await expect(page.locator("#rows .c-seen").first).to_have_text(re.compile(r"\d+ y ago"))
     site.live.report("the broker is away")
     await expect(page.get_by_role("alert")).to_contain_text("the broker is away")
+
+
+async def test_when_the_feeds_die_it_never_says_live_and_a_phone_shows_the_age(served, browse):
+    site = await served(symbols=[{"match": "COIN*", "calendar": "24/7"}])
+    for number in range(4):
+        site.send(f"COIN{number}", ending(IBM[:30], 0))
+    page = await browse(site.url, **PHONE)
+    light = page.locator("#link")
+    await expect(light).to_have_text("Live")
+    site.send("FROM_A_FILE", ending(BASE, 21))
+    await expect(light).to_have_text("4 of 5 current")
+    for number in range(54):
+        site.send(f"S{number}", ending(BASE, 21), at=time.time() - 21 * 86400)
+    await expect(light).to_have_text("55 of 59 behind")
+    await expect(page.locator("#tiles .lagging b")).to_have_text("55")
+    for heading in ("Price move", "Vol change"):
+        await expect(page.get_by_role("button", name=heading)).to_be_in_viewport()
+    await expect(page.locator("#rows .c-vol_change").first).to_contain_text("pp")
+    await page.locator("#tiles .lagging").tap()
+    await expect(page.locator("#rows .c-seen").first).to_have_text("21 d ago")
+    await expect(page.locator("#rows .c-seen").first).to_be_in_viewport()
+    await page.get_by_role("link", name="S0", exact=True).tap()
+    await expect(light).to_have_text("Behind")
+    await expect(page.locator("#notices")).to_contain_text("its market has traded since")
+
+
+async def test_troubles_are_shown_as_text_with_cause_cure_and_start(site, browse):
+    site.send("A", ending(BASE, 0))
+    health = site.live.health
+    health.report("advice", "the session is short", "lengthen it")
+    page = await browse(site.url)
+    light, troubles = page.locator("#link"), page.get_by_role("region", name="Troubles")
+    await expect(troubles).to_contain_text("the session is short")
+    await expect(light).to_have_text("Live")
+    health.report("feed", "it says <img src=x>", "run `streamfit feed <b>`", subject="<i>yahoo")
+    health.report("symbol", "it has no bars", "check its name", subject="B")
+    began = f"since {health.troubles[0].since:%Y-%m-%d %H:%M} UTC"
+    words = f"Feed <i>yahooit says <img src=x>. run streamfit feed <b>{began}"
+    await expect(troubles.get_by_role("listitem").first).to_contain_text(words, ignore_case=True)
+    await expect(troubles.locator("img, i")).to_have_count(0)
+    await expect(light).to_have_text("2 troubles")
+    await troubles.get_by_text("1 more").click()
+    await expect(troubles.get_by_text("the session is short")).to_be_visible()
+    await page.get_by_role("link", name="A", exact=True).click()
+    await expect(light).to_have_text("1 trouble")
+    for trouble in health.troubles:
+        health.clear(*trouble.key)
+    await expect(troubles).to_be_hidden()
+    await expect(light).to_have_text("Live")
+
+
+async def test_the_price_and_its_expected_range_are_in_the_overview_and_the_chart(site, browse):
+    site.send("IBM", IBM)
+    newest = site.result("IBM", 20)
+    ends = [f"{newest[end]:.4g}" for end in ("expected_low", "expected_high")]
+    page = await browse(site.url)
+    await expect(page.locator("#rows .c-price")).to_have_text(f"{IBM[-1]['close']:.2f}")
+    move = f"{IBM[-1]['close'] / IBM[-2]['close'] - 1:+.2%}".replace("-", "\N{MINUS SIGN}")
+    await expect(page.locator("#rows .c-price_change")).to_have_text(move)
+    await expect(page.locator("#rows .c-expected span")).to_contain_text(ends)
+    await page.get_by_role("link", name="IBM").click()
+    await expect(page.locator('[data-field="expected"]')).to_contain_text(ends[1])
+    last = await page.evaluate("document.getElementById('plot').data.map(({ y }) => y.at(-1))")
+    assert {newest["expected_low"], newest["expected_high"]} < set(last)
 
 
 @pytest.mark.parametrize(
@@ -187,7 +258,7 @@ async def test_a_pair_is_named_whole_and_nothing_overflows_at_any_width(served, 
     await expect(symbols(page)).to_have_text(["DOGEUSDT"])
     fits = "[...document.querySelectorAll('#table, #rows .c-symbol')].every("
     fits += "(each) => each.scrollWidth <= each.clientWidth)"
-    for width in (1920, 1366, 1356, 1280, 1152, 1024, 800, 390):
+    for width in (1920, 1601, 1401, 1366, 1280, 1261, 1152, 800, 721, 390):
         await page.set_viewport_size({"width": width, "height": 800})
         assert await page.evaluate(fits), width
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from streamfit.engine.bar import Bar
 from streamfit.engine.series.ledger import MemoryLedger
 from streamfit.engine.series.series import Series
-from streamfit.engine.spec import Spec
 from streamfit.web.history.query import Query
 
 _VALUES_HELD = 1_500_000
@@ -35,7 +34,7 @@ class Estimates:
     def shown(self, query: Query, bars: list[Bar], fields: tuple[str, ...]) -> list[Day]:
         """The estimates on each day that the query shows."""
         spec, reach = query.spec, query.reach
-        key = query.symbol, query.kind, spec, fields
+        key = query.symbol, query.kind, spec, query.accepted, fields
         held = self._held.pop(key, _Held([], [], 0))
         days = _unchanged(held, bars, reach)
         shown, series = [], None
@@ -43,7 +42,7 @@ class Estimates:
             if (day := days[index]) is not None:
                 series = None
             else:
-                series = series or fitted(spec, bars[max(index + 1 - reach, 0) : index])
+                series = series or fitted(query, bars[max(index + 1 - reach, 0) : index])
                 series.put(bars[index])
                 day = days[index] = [
                     tuple(map(result.__getitem__, fields)) for result in series.results()
@@ -57,8 +56,8 @@ class Estimates:
         return shown
 
 
-def fitted(spec: Spec, bars: list[Bar]) -> Series:
-    series = Series(None, spec, MemoryLedger())
+def fitted(query: Query, bars: list[Bar]) -> Series:
+    series = Series(None, query.spec, MemoryLedger(), accepted=query.accepted)
     for bar in bars:
         series.put(bar)
     return series

@@ -29,6 +29,8 @@ class Query(NamedTuple):
     """The calendar days to look back from the newest bar; None for all."""
     window: int | None = None
     """The window that a chart draws in full. Of the others it draws only `vol`."""
+    accepted: frozenset[date] = frozenset()
+    """The days that `fix --accept` has declared real, which are no flaws."""
 
     @property
     def reach(self) -> int:

@@ -9,7 +9,7 @@ from pydantic_core import to_json
 
 from streamfit.engine.bar import Bar
 from streamfit.engine.result import Result
-from streamfit.engine.series.splits import in_newest_unit
+from streamfit.engine.series.splits import Splits, in_newest_unit
 from streamfit.formula_escaping import as_text
 from streamfit.web.history.cone import spread
 from streamfit.web.history.daily_estimates import Day, Estimates, fitted
@@ -23,7 +23,7 @@ _DRAWN = (
     *_VOL,
     *("n", "nu", "nu_low", "nu_high", "sigma", "path_nu", "path_sigma"),
     *("forecast_1", "forecast_5", "forecast_21", "forecast_low", "forecast_high", "surprise"),
-    *("suspect", "flaw", "flaw_date"),
+    *("expected_low", "expected_high", "suspect", "flaw", "flaw_date"),
 )
 
 
@@ -45,10 +45,11 @@ def answer(query: Query, bars: list[Bar], memory: Estimates) -> bytes:
 def _chart(query: Query, bars: list[Bar], memory: Estimates) -> bytes:
     assert query.window is not None
     days, windows = memory.shown(query, bars, _DRAWN), query.spec.windows
-    shown = in_newest_unit(bars[len(bars) - len(days) :])
-    one = query.spec._replace(windows=(query.window,))
+    as_sent = bars[len(bars) - len(days) :]
+    shown = in_newest_unit(as_sent)
+    one = query._replace(spec=query.spec._replace(windows=(query.window,)))
     path = fitted(one, bars[-query.window - 1 :]).prices()[-len(days) :]
-    columns: dict[str, object] = {
+    columns: dict[str, Any] = {
         "window": query.window,
         "scale": query.spec.scale,
         "date": [bar.day for bar in shown],
@@ -60,6 +61,12 @@ def _chart(query: Query, bars: list[Bar], memory: Estimates) -> bytes:
         columns[name] = [day[chosen][place] if day else None for day in days]
     for place, window in enumerate(windows):
         columns[f"vol({window})"] = _full_vols(days, place)
+    # Each day's expected range is in that day's unit, as its bar is.
+    splits, lows, highs = Splits(as_sent), columns["expected_low"], columns["expected_high"]
+    for index, bar in enumerate(as_sent):
+        if lows[index] is not None:
+            expected = splits.adjusted(Bar(bar.day, highs[index], lows[index]))
+            lows[index], highs[index] = expected.low, expected.high
     return to_json(columns)
 
 
@@ -82,7 +89,7 @@ def _full_vols(days: list[Day], place: int) -> list[float | None]:
 def _rows(query: Query, bars: list[Bar]) -> Iterator[dict[str, Any]]:
     """For each day and window: the bar as it was sent, and the result that ends at it."""
     first = len(bars) - query.shown(bars)
-    series = fitted(query.spec, bars[:first])
+    series = fitted(query, bars[:first])
     for bar in bars[first:]:
         series.put(bar)
         sent = {"symbol": query.symbol, "date": bar.day} | {n: getattr(bar, n) for n in _SENT}

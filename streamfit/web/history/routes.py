@@ -15,7 +15,7 @@ from streamfit.settings import Settings
 from streamfit.web.history.cone import CONE_DAYS, lengths
 from streamfit.web.history.query import Query
 from streamfit.web.history.queue import Replays, Unavailable
-from streamfit.web.parameters import whole_number
+from streamfit.web.parameters import known_window, whole_number
 
 
 class History:
@@ -76,16 +76,15 @@ class History:
         return symbols[0]
 
     def _window(self, text: str) -> int:
-        window, windows = whole_number("window", text), self._settings.windows
-        if window not in windows:
-            raise web.HTTPBadRequest(text=f"The windows are {', '.join(map(str, windows))}.\n")
-        return window
+        return known_window(text, self._settings.windows)
 
     def _spec(self, symbol: str, windows: Sequence[int] = ()) -> Spec:
-        spec = self._settings.spec(symbol)
+        spec = (self._live.settings or self._settings).spec(symbol)
         return spec._replace(windows=tuple(windows) or spec.windows)
 
     async def _respond(self, query: Query) -> web.Response:
+        if summary := self._live.summaries.get(query.symbol):
+            query = query._replace(accepted=summary.accepted)
         try:
             body = await self._replays.answer(query)
         except Unavailable as error:

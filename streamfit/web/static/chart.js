@@ -1,7 +1,7 @@
 // A symbol's chart: its period, zoom, cursor and captions.
 
 import { byId, make, onButton, setChildren, setChoices, setText } from "./dom.js";
-import { figure, price } from "./format.js";
+import { bound, figure, NONE } from "./format.js";
 import { flawsOf } from "./marks.js";
 import { AXIS_HEIGHT, panesOf, plotOf, roomAhead } from "./panes.js";
 import { plot, redrawOnChange } from "./plotting.js";
@@ -136,10 +136,13 @@ export class Chart {
 
 function caption({ title, unit, top, lines, levels, before = [], after = [] }, history, at) {
   const item = (name, text, attributes) => make("span", attributes, `${name} `, make("b", {}, text));
+  const valueOf = (key) => {
+    if (key !== "expected") return figure(unit || key === "surprise" ? key : "price", history[key][at], history.scale);
+    const ends = [history.expected_low[at], history.expected_high[at]];
+    return ends[0] === null ? NONE : ends.map(bound).join(" – ");
+  };
   const reading = ({ key, name, tone }) => {
-    const value = history[key][at];
-    const text = unit || key === "surprise" ? figure(key, value, history.scale) : price(value);
-    return item(name, text, { "data-field": key, ...(tone && { "data-tone": tone }) });
+    return item(name, valueOf(key), { "data-field": key, ...(tone && { "data-tone": tone }) });
   };
   const element = make(
     "div",

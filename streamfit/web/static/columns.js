@@ -1,17 +1,17 @@
 // The overview's columns: how each is headed, filled and sorted.
 
-import { setChildren, setText } from "./dom.js";
-import { now } from "./stream.js";
+import { make, setChildren, setText } from "./dom.js";
 import { DEGENERATE, FIELDS, UNUSUAL } from "./fields.js";
-import { age, direction, figure, NONE } from "./format.js";
+import { age, bound, direction, figure, NONE } from "./format.js";
 import { badges, gravity } from "./states.js";
+import { now } from "./stream.js";
 
 /** The column of one of a result's fields. `adorn` may add to each cell once it is filled. */
 function figures(key, adorn) {
   return {
     key,
     ...FIELDS[key],
-    scaled: key !== "vol_rank" && key !== "surprise",
+    scaled: !["price", "vol_rank", "surprise"].includes(key),
     value: (row) => row[key],
     fill(cell, row) {
       const text = figure(key, row[key], row.scale);
@@ -22,11 +22,35 @@ function figures(key, adorn) {
   };
 }
 
+/** Where the price stands in the expected range: 0 at its low, and 1 at its high. */
+function placeInRange({ price, expected_low: low, expected_high: high }) {
+  return low == null ? null : high > low ? (price - low) / (high - low) : 0.5;
+}
+
+function fillRange(cell, row) {
+  const place = placeInRange(row);
+  if (place === null) return setText(cell, NONE);
+  const side = place < 0 ? "below" : place > 1 ? "above" : "inside";
+  const track = make("i", { class: side, role: "img", "aria-label": `The price is ${side} the range` });
+  setChildren(cell, [make("span", {}, bound(row.expected_low)), track, make("span", {}, bound(row.expected_high))]);
+  cell.style.setProperty("--share", Math.min(Math.max(place, 0), 1));
+}
+
+/** When a row was last new. A tick that brings an old day does not make it so. */
+function newAt({ date, seen }) {
+  const day = Date.parse(date) / 1000;
+  const endedEverywhere = day + 36 * 3600;
+  return seen > endedEverywhere ? day : seen;
+}
+
 export const COLUMNS = [
   { key: "symbol", name: "Symbol", rising: true, value: (row) => row.place },
+  figures("price"),
+  figures("price_change"),
+  { key: "expected", ...FIELDS.expected, value: placeInRange, fill: fillRange },
   figures("vol"),
   figures("vol_change"),
-  { key: "spark", name: "Vol", unit: "last 60 days" },
+  { key: "spark", name: "Vol", unit: "60 days" },
   figures("vol_rank", (cell, row) => {
     cell.classList.toggle("meter", row.vol_rank != null);
     cell.style.setProperty("--share", row.vol_rank ?? 0);
@@ -53,9 +77,10 @@ export const COLUMNS = [
   },
   {
     key: "seen",
-    name: "Last tick",
-    value: (row) => row.seen,
-    fill: (cell, row) => setText(cell, age(now() - row.seen)),
+    name: "Updated",
+    meaning: "When the last tick came or, if it came after its day had ended, that day",
+    value: newAt,
+    fill: (cell, row) => setText(cell, age(now() - newAt(row))),
   },
 ];
 

@@ -9,6 +9,9 @@ export function make(tag, attributes = {}, ...children) {
   return element;
 }
 
+/** A text's parts, in which each command between backticks is a <code> element. */
+export const withCommands = (text) => text.split("`").map((part, index) => (index % 2 ? make("code", {}, part) : part));
+
 /** Leaves unchanged text alone, so that a selection survives and nothing is announced twice. */
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;

@@ -1,14 +1,21 @@
 // What each figure is called and what it means, for both views.
 
 export const FIELDS = {
+  price: { name: "Price", unit: "last", meaning: "The newest bar’s close or, with none, the middle of its range" },
+  price_change: { name: "Price move", unit: "on the day", meaning: "From the price of the bar before" },
+  expected: {
+    name: "Expected range",
+    unit: "9 days in 10",
+    meaning: "The range forecast for the last day on the day before. Nine days in ten stay inside it",
+  },
   vol: { name: "Vol", unit: "a year", meaning: "Volatility from highs and lows, overnight gaps included" },
-  vol_change: { name: "Change", unit: "on the day", meaning: "Vol, less the vol of the bar before" },
+  vol_change: { name: "Vol change", unit: "on the day", meaning: "Vol, less the vol of the bar before, in points" },
   vol_rank: {
     name: "Rank",
     unit: "in a year",
     meaning: "The share of the previous 252 days on which vol was lower than now",
   },
-  forecast_21: { name: "Forecast", unit: "next 21 days", meaning: "The volatility expected over the next 21 days" },
+  forecast_21: { name: "Forecast", unit: "21 days", meaning: "The volatility expected over the next 21 days" },
   surprise: {
     name: "Surprise",
     unit: "last day",

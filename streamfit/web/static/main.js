@@ -1,25 +1,19 @@
 // The dashboard's entry point: shows the view that the URL names, and hands it the daemon's events.
 
-import { byId, make, onButton, setChildren, setChoices, setText } from "./dom.js";
-import { Stream } from "./stream.js";
+import { byId, onButton, setChoices } from "./dom.js";
+import { Health } from "./health.js";
 import { Overview } from "./overview.js";
 import { go, route } from "./route.js";
 import { known } from "./states.js";
+import { Stream } from "./stream.js";
 import { SymbolView } from "./symbol.js";
 import { describeFirstTick } from "./welcome.js";
 
+const health = new Health();
 const overview = new Overview();
 const symbolView = new SymbolView();
 const search = byId("search");
 let view = null;
-let heard = null;
-
-function showLink(state, label, headline, explanation) {
-  document.body.dataset.link = state;
-  setText(byId("link"), label);
-  byId("trouble").hidden = !headline;
-  if (headline) setChildren(byId("trouble"), [make("b", {}, headline), new Text(` ${explanation}`)]);
-}
 
 const stream = new Stream({
   hello(hello) {
@@ -30,22 +24,12 @@ const stream = new Stream({
   },
   rows: (rows) => overview.take(rows),
   detail: (detail) => symbolView.take(detail),
-  status({ problem, market }) {
-    heard = new Date();
-    if (problem === null) showLink("live", "Live");
-    else {
-      const reason = `The daemon says: ${problem}. These are the last figures that it stored.`;
-      showLink("stalled", "No feed", "Not taking ticks.", reason);
-    }
-    const moved = market?.day !== known.market?.day;
-    known.market = market;
-    view.settle(moved);
+  troubles: (troubles) => health.takeTroubles(troubles),
+  status({ problem }) {
+    view.settle?.();
+    health.takeStatus(problem, view.lag);
   },
-  lost() {
-    const since = heard ? `The figures are as they stood at ${heard.toLocaleTimeString("en-GB")}. ` : "";
-    const reason = `This page cannot reach the daemon. ${since}It will reconnect by itself.`;
-    showLink("lost", "Disconnected", "Disconnected.", reason);
-  },
+  lost: () => health.lose(),
 });
 
 function follow() {
@@ -74,5 +58,5 @@ addEventListener("keydown", (event) => {
   event.preventDefault();
 });
 
-setInterval(() => document.hidden || view.draw(), 1000);
+setInterval(() => document.hidden || [view, health].forEach((part) => part.draw()), 1000);
 follow();

@@ -8,7 +8,7 @@ const LABEL_WIDTH = 70;
 export function levelsOf({ lines, after = [] }, rules, window) {
   const drawn = (key) => [...lines, ...after].some((line) => line.key === key);
   const watches = ({ field, window: its }) =>
-    /^forecast_\d/.test(field) ? drawn("forecast_21") : drawn(its === window ? field : `${field}(${its})`);
+    /^forecast_\d/.test(field) ? drawn("forecast_21") : field === "price" ? drawn("path") : drawn(its === window ? field : `${field}(${its})`);
   return rules
     .filter((rule) => (rule.above ?? rule.below) !== null && rule.long_window === null)
     .filter((rule) => rule.field !== "surprise" && watches(rule))

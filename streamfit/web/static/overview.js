@@ -4,7 +4,7 @@ import { ordering, sorted } from "./columns.js";
 import { byId, make, onButton, setText } from "./dom.js";
 import { count } from "./format.js";
 import { go, route } from "./route.js";
-import { STATES } from "./states.js";
+import { lagOf, STATES } from "./states.js";
 import { Table } from "./table.js";
 
 const ALL = { key: "", name: "Symbols", meaning: "All that the daemon holds.", holds: () => true };
@@ -14,6 +14,7 @@ const FILTERS = [...TILES, ...["suspect", "degenerate"].map((key) => ({ key, hol
 const alphabet = new Intl.Collator("en", { numeric: true });
 
 export class Overview {
+  lag = lagOf([]);
   #table = new Table();
   #rows = new Map();
   #arriving = null;
@@ -63,13 +64,15 @@ export class Overview {
     this.#changed = true;
   }
 
-  /** `moved` says that the market's day has, so that any row may have begun to lag. */
-  settle(moved) {
+  /** Shows the rows that have come, at the end of each round of them. */
+  settle() {
     if (this.#arriving) {
       [this.#rows, this.#arriving, this.#alphabetical] = [this.#arriving, null, null];
       this.#window = this.#hello.window;
-    } else if (!this.#changed && !moved) return;
+    } else if (!this.#changed) return;
     this.#changed = false;
+    this.lag = lagOf(this.#inOrder());
+    for (const row of this.#inOrder()) row.amongLive = this.lag.history < this.lag.all;
     this.#list();
   }
 

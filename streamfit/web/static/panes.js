@@ -32,11 +32,11 @@ export function panesOf(history, rules) {
       after: [{ key: "forecast_21", name: "Forecast", tone: "path" }],
     },
     {
-      title: "Daily range",
-      top: 0.41,
+      title: "Price",
+      top: 0.35,
       before: [{ key: "high", name: "H" }, { key: "low", name: "L" }, { key: "close", name: "C" }],
       lines: [{ key: "path", name: "Fitted path", tone: "path" }],
-      after: [{ key: "surprise", name: "Surprise" }],
+      after: [{ key: "expected", name: "Expected", tone: "band" }, { key: "surprise", name: "Surprise" }],
     },
     {
       title: "Sigma",
@@ -76,6 +76,7 @@ export function plotOf(history, panes, captions, width, height) {
   const [days, ahead] = [history.date.length, roomAhead(history)];
   const spacing = (width - AXIS_WIDTH) / (days + ahead);
   const traces = [
+    ...expectedBand(history, prices.axis),
     ...ranges(history, spacing, prices.axis),
     ...driftBand(history, drift.axis),
     ...(ahead ? forecast(history, ahead) : []),
@@ -183,6 +184,13 @@ function settled(history, key) {
   const full = history.ready;
   if (full.filter(Boolean).length * 2 < full.length) return history[key];
   return history[key].map((value, index) => (full[index] ? value : null));
+}
+
+/** Each day's expected range, as a step that stands behind the day's bar. */
+function expectedBand({ expected_low: low, expected_high: high }, axis) {
+  const days = low.flatMap((value, index) => (value === null ? [] : index));
+  const steps = (column) => days.flatMap((index) => [column[index], column[index]]);
+  return band(days.flatMap((index) => [index - 0.5, index + 0.5]), steps(low), steps(high), "band", axis);
 }
 
 /** Where the fit is degenerate, every drift in this band is as good as the line. */

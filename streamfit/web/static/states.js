@@ -2,12 +2,10 @@
 
 import { make } from "./dom.js";
 import { UNUSUAL } from "./fields.js";
-import { count, figure } from "./format.js";
+import { capital, count, figure } from "./format.js";
 
-/** From the daemon: each flaw's cure, and the day that the symbols have reached. */
-export const known = { cures: {}, market: null };
-
-const capital = (text) => text[0].toUpperCase() + text.slice(1);
+/** From the daemon: each flaw's cure. */
+export const known = { cures: {} };
 
 export const ALERT = {
   key: "alert",
@@ -24,11 +22,27 @@ export const FLAWED = {
   holds: (row) => Boolean(row.flaw ?? row.suspect),
   badges: (row) => [
     row.flaw
-      ? [capital(row.flaw).replace("-", " "), `${row.flaw_date}. ${known.cures[row.flaw]}`]
+      ? [capital(row.flaw).replace("-", " "), `${row.flaw_date}. ${known.cures[row.flaw].replaceAll("`", "")}`]
       : ["Suspect", `The jump on ${row.suspect} looks like a split or a change of unit.`],
   ],
   explain: ({ cure }) => `${capital(cure)}.`,
 };
+
+/** A row's `lag` is "history" if its bars were old when they came. That counts only beside live symbols. */
+export const BEHIND = {
+  key: "lagging",
+  name: "Behind",
+  meaning: "A day’s bar is overdue.",
+  holds: (row) => row.lag === "behind" || Boolean(row.lag && row.amongLive),
+  explain: ({ date }) =>
+    `Its last day is ${date}, and its market has traded since, so these figures are old. Look at its feed.`,
+};
+
+/** How many of these rows are behind and how many are history, and the newest day among them all. */
+export function lagOf(rows) {
+  const [behind, history] = ["behind", "history"].map((lag) => rows.filter((row) => row.lag === lag).length);
+  return { all: rows.filter((row) => row.date).length, behind, history, day: rows.reduce((day, { date }) => (date > day ? date : day), "") };
+}
 
 export const STATES = [
   ALERT,
@@ -43,15 +57,7 @@ export const STATES = [
       `The span of ${date} is ${figure("surprise", surprise)} the deviation that was forecast for it. ` +
       `About one day in a hundred passes ${UNUSUAL}×.`,
   },
-  {
-    key: "lagging",
-    name: "Lagging",
-    meaning: "Its last day is behind.",
-    holds: (row) => row.date < known.market?.oldest_current,
-    explain: ({ date }) =>
-      `Its last day is ${date}, while other symbols have reached ${known.market.day}. Unless its ` +
-      "market is closed, its feed has stopped, and these figures are old.",
-  },
+  BEHIND,
   {
     key: "warming",
     name: "Warming up",

@@ -38,7 +38,7 @@ export class Stream {
     this.#source = new EventSource(this.#address);
     this.#source.onerror = () => this.#fail();
     this.#expect();
-    for (const name of ["hello", "rows", "detail", "status"]) {
+    for (const name of ["hello", "rows", "detail", "troubles", "status"]) {
       this.#source.addEventListener(name, (event) => {
         const data = JSON.parse(event.data);
         if (name === "status") skew = data.now - Date.now() / 1000;

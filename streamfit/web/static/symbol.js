@@ -2,17 +2,20 @@
 
 import { Chart } from "./chart.js";
 import { Cone } from "./cone.js";
-import { byId, make, setChildren, setText } from "./dom.js";
-import { now } from "./stream.js";
+import { byId, make, setChildren, setText, withCommands } from "./dom.js";
 import { DEGENERATE, FIELDS, UNUSUAL } from "./fields.js";
-import { age, count, direction, figure } from "./format.js";
+import { age, bound, count, direction, figure, moment, NONE } from "./format.js";
 import { linkTo, url } from "./route.js";
-import { ALERT, badge, badges, badgesOf, FLAWED, STATES } from "./states.js";
+import { ALERT, badge, badges, badgesOf, FLAWED, lagOf, STATES } from "./states.js";
+import { now } from "./stream.js";
 
 const between = (text, name) => `${text(`${name}_low`).replace(/%| pt/, "")}–${text(`${name}_high`)}`;
 
 /** Each figure, and what is said beneath it. */
 const HEADLINES = {
+  price: (result) => result.date,
+  price_change: () => "on the day",
+  expected: () => "9 days in 10",
   vol: (result, text) => result.vol_low != null && between(text, "vol"),
   vol_change: () => "on the day",
   vol_rank: () => "in a year",
@@ -34,8 +37,6 @@ const BY_WINDOW = {
   },
   "The fit, a day": { nu: "ν", sigma: "σ", path_nu: "Trend (path ν)", path_sigma: "Path σ" },
 };
-
-const moment = (iso) => `${iso.slice(0, 10)} ${iso.slice(11, 16)} UTC`;
 
 export class SymbolView {
   #chart = new Chart();
@@ -81,8 +82,8 @@ export class SymbolView {
     this.#cone.update(this.#symbol, this.#hello.window);
   }
 
-  settle(moved) {
-    if (moved) this.draw();
+  get lag() {
+    return lagOf(this.#detail?.results.slice(0, 1) ?? []);
   }
 
   draw() {
@@ -103,7 +104,7 @@ export class SymbolView {
     setChildren(byId("figures"), headlines(result));
     byId("by-window").parentElement.hidden = detail.results.length === 0;
     setChildren(byId("by-window"), byWindow(detail.results, window));
-    setChildren(byId("alerts"), alerts(detail.rules, raised));
+    setChildren(byId("alerts"), alerts(detail.rules, detail.alerts));
   }
 }
 
@@ -125,14 +126,15 @@ function notices(chosen, results) {
     if (items.has(text)) continue;
     const where = result === chosen ? [] : [make("b", {}, `In the ${result.window}-day window. `)];
     // A command has a line to itself, which stands in for the stop after it.
-    const parts = text.split("`").map((part, index) => (index % 2 ? make("code", {}, part) : part.replace(/^[.,] ?/, "")));
+    const parts = withCommands(text).map((part) => part.replace?.(/^[.,] ?/, "") ?? part);
     items.set(text, make("li", { class: state.key }, ...badgesOf(state, result, result.window), ...where, ...parts));
   }
   return [...items.values()];
 }
 
 function headlines(result) {
-  const text = (key) => figure(key, result[key], result.scale);
+  const range = result.expected_low == null ? NONE : `${bound(result.expected_low)} – ${bound(result.expected_high)}`;
+  const text = (key) => (key === "expected" ? range : figure(key, result[key], result.scale));
   const more = {
     vol: ", a year. Beneath is its 90% band.",
     forecast_21: `. Beneath is its 90% band. Over 5 days it is ${text("forecast_5")}, and over one ${text("forecast_1")}.`,
@@ -171,12 +173,13 @@ function byWindow(results, window) {
   return groups;
 }
 
-function alerts(rules, raised) {
+function alerts(rules, held) {
   if (rules.length === 0) return [make("li", { class: "none" }, "No rule in the settings covers this symbol.")];
   return rules.map(({ name, condition }) => {
-    const alert = raised.find((each) => each.rule === name);
-    const since = alert ? `, since ${moment(alert.since)}` : "";
-    const state = alert ? badge(ALERT, "Raised") : make("span", { class: "normal" }, "Clear");
+    const alert = held.find((each) => each.rule === name);
+    const raised = alert?.state === "raised";
+    const since = raised ? `, since ${moment(alert.since)}` : "";
+    const state = raised ? badge(ALERT, "Raised") : make("span", { class: "normal" }, alert?.unknown ? "Unknown" : "Clear");
     return make("li", {}, make("b", {}, name), state, make("small", {}, condition + since));
   });
 }

@@ -4,6 +4,7 @@ import { COLUMNS, ordering } from "./columns.js";
 import { byId, make, onButton } from "./dom.js";
 import { go, linkTo, route } from "./route.js";
 import { Sparks } from "./sparks.js";
+import { BEHIND } from "./states.js";
 
 const SPARE_ROWS = 3;
 // In pixels. Rows share the screen's height less SURROUND, each from LOWEST to TALLEST; from ROOMY up, their text grows.
@@ -132,6 +133,7 @@ export class Table {
   #fill(element, row) {
     element.classList.toggle("raised", row.alerts.length > 0);
     element.classList.toggle("priced", row.scale === "price");
+    element.classList.toggle("stale", BEHIND.holds(row));
     element.classList.toggle("rough", !row.ready);
     element.querySelector("a").href = linkTo({ symbol: row.symbol, q: null, only: null, sort: null });
     COLUMNS.forEach((column, index) => {

@@ -72,6 +72,30 @@ async def test_the_public_history_is_what_was_published_on_each_day(served):
     assert cone["spreads"][3]["now"] == site.result("A", 20)["vol"]
 
 
+async def test_a_charts_expected_range_is_in_the_unit_of_its_bars_across_a_split(site):
+    halved = [tick | {key: tick[key] / 2 for key in tick.keys() - {"date"}} for tick in IBM[:60]]
+    site.send("HALVED", halved)
+    site.send("SPLIT", [*IBM[:50], halved[50] | {"split": 2}, *halved[51:]])
+    plain, split = [await site.json("/_/chart", symbol=s, window=20) for s in ("HALVED", "SPLIT")]
+    for end in ("expected_low", "expected_high"):
+        assert plain[end] == [None, *(result[end] for result in fits(halved, 20)[1:])]
+        assert split[end][30:] == pytest.approx(plain[end][30:])
+
+
+async def test_an_accepted_day_is_no_flaw_in_history_though_no_bar_changed(site):
+    halved = [tick | {key: tick[key] / 2 for key in tick.keys() - {"date"}} for tick in IBM[50:60]]
+    site.send("A", [*IBM[:50], *halved])
+
+    async def marked():
+        chart = await site.json("/_/chart", symbol="A", window=20)
+        flaws = [row["flaw_date"] for row in await site.json("/api/history", symbol="A")]
+        return [set(days) - {None} for days in (chart["flaw_date"], chart["suspect"], flaws)]
+
+    assert await marked() == [{IBM[50]["date"]}] * 3
+    site.send("A", [{"date": IBM[50]["date"], "streamfit": "accept"}])
+    assert await marked() == [set()] * 3
+
+
 async def test_a_cone_has_the_spread_of_each_length(site):
     site.send("IBM", IBM[:200])
     spreads = {

@@ -1,13 +1,14 @@
 import json
+import time
 
 import aiohttp
 import pytest
 
 from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.symbol_summary import SymbolSummary
-from streamfit.web import events, serve, server
+from streamfit.web import event_streams, page_stream, serve, server
 from tests.support.bars import BASE, real
-from tests.web.served import Site, eventually
+from tests.web.served import Site, ending, eventually
 
 
 class Listener:
@@ -83,13 +84,50 @@ async def test_a_symbols_page_hears_of_reloaded_rules(site):
     site.send("A", BASE)
     page = await Listener.open(site, symbol="A")
     assert page.events["detail"]["rules"] == []
-    site.live.set_rules([Rule(name=name, symbols=name, window=3, above=9) for name in "AB"])
+    rules = [Rule(name=name, symbols=name, window=3, above=9) for name in "AB"]
+    site.live.reloaded(site.settings.model_copy(update={"alerts": rules}))
     (rule,) = (await page.round())["detail"]["rules"]
     assert (rule["name"], rule["above"]) == ("A", 9)
 
 
 async def test_a_window_that_has_gone_gives_the_middle_one(site):
     assert (await Listener.open(site, window=999)).hello["window"] == 20
+
+
+@pytest.mark.parametrize(("watched", "opens"), [([3], 3), ([3, 60, 60], 60), ([60, 3], 3)])
+async def test_the_page_opens_on_the_window_that_the_rules_watch(served, watched, opens):
+    rules = [{"name": str(n), "window": window, "above": 1} for n, window in enumerate(watched)]
+    site = await served(alerts=[*rules, {"name": "quiet", "silent_for": 60}])
+    assert (await Listener.open(site)).hello["window"] == opens
+    assert (await Listener.open(site, window=20)).hello["window"] == 20
+
+
+async def test_lag_is_judged_by_the_clock_the_calendar_and_the_feeds(served):
+    site = await served(
+        symbols=[{"match": "COIN", "calendar": "24/7"}],
+        feeds=[{"source": "yahoo", "symbols": ["FED"]}],
+    )
+    for symbol, days_ago in {"COIN": 3, "SHARE": 3, "DEAD": 21}.items():
+        site.send(symbol, ending(BASE, days_ago), at=time.time() - days_ago * 86400)
+    for symbol in ("FED", "FILE"):
+        site.send(symbol, ending(BASE, 21))
+    lags = {symbol: row["lag"] for symbol, row in (await Listener.open(site)).rows().items()}
+    behind = dict.fromkeys(["COIN", "DEAD", "FED"], "behind")
+    assert lags == behind | {"SHARE": None, "FILE": "history"}
+
+
+async def test_a_symbol_falls_behind_on_an_open_page_with_no_tick(site, monkeypatch):
+    monkeypatch.setattr(page_stream, "_RESEND_EVERY", 0)
+    monkeypatch.setattr(event_streams, "_HEARTBEAT", 0)
+    site.send("A", ending(BASE, 0))
+    page = await Listener.open(site)
+    assert page.rows()["A"]["lag"] is None
+    later = time.time() + 21 * 86400
+    monkeypatch.setattr(time, "time", lambda: later)
+    while (await page.round())["status"]["now"] < later:
+        pass
+    await page.round()
+    assert page.rows()["A"]["lag"] == "behind"
 
 
 async def test_the_page_is_told_no_secret(served):
@@ -100,7 +138,7 @@ async def test_the_page_is_told_no_secret(served):
 
 
 async def test_pages_are_limited_and_a_closed_one_gives_up_its_place(site, monkeypatch):
-    monkeypatch.setattr(events, "PAGES", 1)
+    monkeypatch.setattr(event_streams, "MOST_OPEN", 1)
     page = await Listener.open(site)
     assert (await site.get("/_/stream")).status == 503
     page.response.close()
