@@ -1,14 +1,15 @@
 """`streamfit status`: one report of how the daemon is doing, from what the broker retains."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import click
 
 from streamfit.cli.display.formats import printable
-from streamfit.cli.display.received import Received
+from streamfit.cli.display.received import Received, unlisted_troubles
 from streamfit.cli.flags.settings import CONNECTING, with_settings
 from streamfit.engine.alerts.alert import Alert
 from streamfit.engine.cures import explain
@@ -23,14 +24,18 @@ from streamfit.settings import Settings
 _COUNTS_LAG = 2
 """Seconds by which the status's counts can trail an alert that has cleared."""
 
+_MOST_NAMED = 20
+"""How many of the symbols that stopped on one day are named."""
+
 _STALE_AFTER = timedelta(minutes=5)
 """A daemon renews its status each minute, so an `online` this old is not believed."""
 
 
 @click.command()
+@click.option("--strict", is_flag=True, help="Exit with 1 on any trouble too, except advice.")
 @with_settings(*CONNECTING)
-def status(settings: Settings) -> None:
-    """Show the daemon's state, raised alerts and flawed symbols.
+def status(settings: Settings, strict: bool) -> None:
+    """Show the daemon's state and troubles, raised alerts, and flawed or late symbols.
 
     It reads what the broker retains, and exits with 1 unless the daemon is online.
     """
@@ -38,7 +43,7 @@ def status(settings: Settings) -> None:
     asyncio.run(report.gather())
     for line in report.lines():
         click.echo(printable(line))
-    if not report.online:
+    if not report.online or (strict and report.troubled):
         raise SystemExit(1)
 
 
@@ -75,6 +80,13 @@ class _Report:
         return self.status is not None and self.status.state == "online" and not self._stale
 
     @property
+    def troubled(self) -> bool:
+        """Advice on the set-up is no trouble. An older daemon's warnings may be either."""
+        if self.status is None or not self.status.troubles:
+            return self.status is not None and bool(self.status.warnings)
+        return any(trouble.is_told for trouble in self.status.troubles)
+
+    @property
     def _stale(self) -> bool:
         at = self.status.at if self.status else None
         return at is not None and datetime.now(UTC) - at > _STALE_AFTER
@@ -85,12 +97,12 @@ class _Report:
 
     def lines(self) -> Iterator[str]:
         yield from self._state()
-        if self._received.raised:
-            yield from ("", "Raised alerts")
-            yield from sorted(map(_alert_line, self._received.raised.values()))
-        if self._flawed:
-            yield from ("", "Flawed symbols")
-            yield from sorted(set(map(_flaw_line, self._flawed)))
+        for title, lines in (
+            ("Raised alerts", sorted(self._alerts())),
+            ("Flawed symbols", sorted(set(map(_flaw_line, self._flawed)))),
+            ("Symbols that are behind", [*self._behind()]),
+        ):
+            yield from ("", title, *lines) if lines else ()
         if caveat := self._caveat():
             yield from ("", caveat)
 
@@ -115,7 +127,34 @@ class _Report:
                 f"{counted(counts.symbols, 'symbol')}, {counts.flawed:,} flawed, "
                 f"{counted(counts.raised, 'alert')} raised"
             )
-        yield from (f"Warning: {warning}" for warning in status.warnings)
+        for trouble in status.troubles:
+            subject = "" if trouble.subject is None else f"{trouble.subject}: "
+            yield f"Warning: {subject}{trouble.cause}"
+            yield f"  Since: {trouble.since.isoformat()}"
+            yield f"  Cure:  {trouble.cure}"
+        if status.trouble_count > len(status.troubles):
+            yield f"Warning: {unlisted_troubles(status)}"
+        if not status.troubles:  # an older daemon sends only warnings
+            yield from (f"Warning: {warning}" for warning in status.warnings)
+
+    def _alerts(self) -> Iterator[str]:
+        of_symbol = defaultdict(list)
+        for result in self._received.results.values():
+            of_symbol[result.symbol].append(result)
+        for alert in self._received.raised.values():
+            now = self._received.settings.figure_now(alert, of_symbol[alert.symbol])
+            yield _alert_line(alert, now)
+
+    def _behind(self) -> Iterator[str]:
+        """A line for each last day, the newest first, since a dead feed leaves many on one."""
+        by_day = defaultdict(set)
+        for result in self._received.results.values():
+            if self._received.settings.days_behind(result):
+                by_day[result.date].add(result.symbol or "")
+        for day, symbols in sorted(by_day.items(), reverse=True):
+            age = counted((date.today() - day).days, "day")
+            rest = f" and {len(symbols) - _MOST_NAMED:,} more" * (len(symbols) > _MOST_NAMED)
+            yield f"  Last day {day}, {age} ago: {', '.join(sorted(symbols)[:_MOST_NAMED])}{rest}"
 
     def _caveat(self) -> str | None:
         """A last line, if the lists are empty or may be incomplete."""
@@ -146,8 +185,10 @@ class _Report:
         ]
 
 
-def _alert_line(alert: Alert) -> str:
-    finding = alert.flaw or (None if alert.value is None else f"{alert.value:.4g}")
+def _alert_line(alert: Alert, now: float | None) -> str:
+    figures = {"when raised": alert.value, "now": now}
+    labelled = [f"{value:.4g} {label}" for label, value in figures.items() if value is not None]
+    finding = alert.flaw or ", ".join(labelled)
     return (
         f"  {alert.symbol}: {alert.rule}, {alert.condition}{f' ({finding})' if finding else ''}, "
         f"since {alert.since.isoformat()}"

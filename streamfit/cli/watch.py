@@ -26,16 +26,22 @@ from streamfit.settings import Settings
 @click.option(
     "--sort",
     type=click.Choice(SORTS),
-    default="symbol",
-    show_default=True,
-    help="The column to sort by. Figures go highest first.",
+    help="The column to sort by. Figures go highest first. [default: symbol, with alerts and "
+    "flaws first if not all rows fit]",
 )
 @click.option("--reverse", is_flag=True, help="Sort the other way.")
 @with_settings(*CONNECTING)
 def watch(
-    settings: Settings, patterns: tuple[str, ...], sizes: tuple[int, ...], sort: str, reverse: bool
+    settings: Settings,
+    patterns: tuple[str, ...],
+    sizes: tuple[int, ...],
+    sort: str | None,
+    reverse: bool,
 ) -> None:
-    """Show the results, alerts and flaws live, until Ctrl-C.
+    """Show the results, alerts, flaws and troubles live, until Ctrl-C.
+
+    If not all rows fit, it shows one window: w shows the next, and the up, down and page keys
+    scroll. The right arrow key swaps the price's columns for the fit's.
 
     In a pipe, print a line for each result, and the rest to standard error.
 
@@ -66,14 +72,14 @@ async def _watch(settings: Settings, received: Received, table: LiveTable) -> No
             screen.enter_context(table.showing())
             showing = True
         backoff.reset()
-        table.trouble = None
+        table.outage = None
         table.print_held()
         await table.follow(link)
 
     def on_hang_up(error: BrokerError) -> None:
         if not showing:
             raise error
-        table.trouble = str(error)
+        table.outage = str(error)
 
     with ExitStack() as screen:
         await until_done(settings, follow, on_hang_up, backoff)

@@ -1,6 +1,8 @@
 """The live table's columns: how each is filled and sorted, and which fit a terminal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+from math import floor, log10
 from typing import NamedTuple
 
 from rich.cells import cell_len
@@ -12,21 +14,47 @@ _LEAST_SYMBOL, _LEAST_NOTES = 10, 12
 
 
 class Figure(NamedTuple):
+    """A column of figures."""
+
     field: str
-    on_log: str
+    """The result's field that it shows, or is sorted by."""
+    style: str | Callable[[Result], str]
+    """The field's format, or a function that writes the cell."""
     on_price: str | None = None
-    """The format for the price scale, if the figure has a unit."""
+    """The format on the price scale, if the figure has a unit."""
 
     def text(self, result: Result) -> str:
         value = result[self.field]
         if value is None:
             return "-"
-        return format(value, (result.scale == "price" and self.on_price) or self.on_log)
+        if callable(self.style):
+            return self.style(result)
+        return format(value, (result.scale == "price" and self.on_price) or self.style)
+
+
+def _digits(price: float, significant: int) -> str:
+    """A price with at least that many digits, and no exponent unless it is tiny or huge."""
+    if not 1e-4 <= abs(price) < 1e9:
+        return f"{price:.{significant - 1}g}"
+    return f"{price:.{max(significant - 1 - floor(log10(abs(price))), 0)}f}"
+
+
+def _expected(result: Result) -> str:
+    return "..".join(_digits(result[end], 4) for end in ("expected_low", "expected_high"))
+
+
+def _age(result: Result) -> str:
+    """Of the last day."""
+    days = max((date.today() - result.date).days, 0)
+    return f"{days}d" if days < 365 else f"{days // 365}y"
 
 
 FIGURES = {
     "date": Figure("date", ""),
     "window": Figure("window", "d"),
+    "price": Figure("price", lambda result: _digits(result["price"], 5)),
+    "move": Figure("price_change", "+.1%", "+.3g"),
+    "expected": Figure("expected_low", _expected),
     "vol": Figure("vol", ".1%", ".4g"),
     "rank": Figure("vol_rank", ".0%"),
     "forecast": Figure("forecast_21", ".1%", ".4g"),
@@ -35,31 +63,41 @@ FIGURES = {
     "nu": Figure("nu", "+.3%", "+.3g"),
     "sigma": Figure("sigma", ".3%", ".3g"),
     "path_sigma": Figure("path_sigma", ".3%", ".3g"),
+    "age": Figure("date", _age),
 }
 SORTS = ("symbol", *FIGURES)
-_FIRST_TO_GO = ("path_sigma", "date", "trend", "rank", "nu", "sigma", "surprise", "forecast")
+
+_OF_FIT = ("trend", "rank", "nu", "sigma", "forecast")
+_OF_PRICE = ("surprise", "expected", "price", "move")
+"""These two groups give way on a narrow terminal, each in this order."""
 
 
 class Order(NamedTuple):
-    """Symbols rise, and figures fall, unless it is reversed."""
+    """The order of the rows: symbols rise, and figures fall, unless it is reversed."""
 
-    by: str = "symbol"
+    by: str | None = None
+    """A column. With none it is the symbol, but a screen that lacks room puts alerts first."""
     reverse: bool = False
 
     def sorted(self, results: Sequence[Result]) -> list[Result]:
         """Price units cannot be ranked among percentages, so they follow; blanks come last."""
         named = sorted(results, key=lambda result: (result.symbol or "", result.window))
-        if self.by == "symbol":
+        if self.by is None or self.by == "symbol":
             return named[::-1] if self.reverse else named
         field, _, has_unit = FIGURES[self.by]
         known = [result for result in named if result[field] is not None]
-        known.sort(key=lambda result: result[field], reverse=not self.reverse)
+        known.sort(key=lambda result: result[field], reverse=self.reverse == (self.by == "age"))
         known.sort(key=lambda result: bool(has_unit) and result.scale == "price")
         return known + [result for result in named if result[field] is None]
 
 
-def widths(cells: Mapping[str, Sequence[str]], room: int, kept: str) -> dict[str, int]:
-    """Of the columns that fit. A figure is shown whole or not at all; only words are cut."""
+def widths(
+    cells: Mapping[str, Sequence[str]], room: int, kept: str | None, fit_first: bool
+) -> dict[str, int]:
+    """The width of each column that fits. A figure is whole or absent; only words are cut.
+
+    The column `kept` never gives way. The fit's go before the price's, unless `fit_first`.
+    """
     fitting = {name: max(map(cell_len, [name, *texts])) for name, texts in cells.items()}
     symbol, notes = fitting["symbol"], fitting["notes"]
     # The notes' room does not follow their text, or columns would come and go with each alert.
@@ -69,7 +107,10 @@ def widths(cells: Mapping[str, Sequence[str]], room: int, kept: str) -> dict[str
         return room - sum(fitting.values()) - GAP * (len(fitting) - 1)
 
     needless = ["window"] if len(set(cells["window"])) == 1 else []
-    for name in (*needless, *_FIRST_TO_GO, "notes", "window"):
+    # An older daemon sends no prices, and their room is better spent.
+    blank = [name for name in _OF_PRICE if set(cells[name]) == {"-"}]
+    groups = _OF_PRICE + _OF_FIT if fit_first else _OF_FIT + _OF_PRICE
+    for name in (*needless, *blank, "path_sigma", "date", *groups, "notes", "age", "window"):
         if spare() < 0 and name != kept and name in fitting:
             del fitting[name]
     for name, wanted in (("symbol", symbol), ("notes", notes)):

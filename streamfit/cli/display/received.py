@@ -1,24 +1,36 @@
 """The newest results, alerts and status that a subscriber has received."""
 
 from collections.abc import Callable
+from datetime import datetime
 
 from pydantic import ValidationError
 
+from streamfit.cli.display.daemon_settings import DaemonSettings
 from streamfit.cli.display.formats import printable
 from streamfit.engine.alerts.alert import Alert
 from streamfit.engine.result import Result
 from streamfit.mqtt.connection import Connection
 from streamfit.mqtt.inbox import Delivery
 from streamfit.mqtt.retained import subscribe_to_output
+from streamfit.phrases import counted
 from streamfit.pipeline import status
 from streamfit.topics import Topics
 
 
 def alert_line(alert: Alert) -> str:
     value = "" if alert.value is None else f" at {alert.value:.3g}"
-    verb = "raised" if alert.raised else "cleared"
-    when = f"{alert.since.astimezone():%Y-%m-%d %H:%M}"
+    verb = "raised" if alert.raised else "unknown" if alert.unknown else "cleared"
+    when = _local(alert.since)
     return printable(f"{alert.symbol}: {alert.rule} {verb}{value} ({alert.condition}), {when}")
+
+
+def unlisted_troubles(told: status.Status) -> str:
+    rest = counted(told.trouble_count - len(told.troubles), "more trouble")
+    return f"{rest}, which the dashboard lists"
+
+
+def _local(moment: datetime) -> str:
+    return f"{moment.astimezone():%Y-%m-%d %H:%M}"
 
 
 class Received:
@@ -33,6 +45,8 @@ class Received:
         self.raised: dict[str, Alert] = {}
         """By topic."""
         self.status: status.Status | None = None
+        self.settings = DaemonSettings({})
+        """From the last status that had any."""
         self._topics = topics
         self._wanted = wanted
         self.missing: str | None = None
@@ -55,6 +69,8 @@ class Received:
             # An older daemon's confirmation repeats the state, but not the counts or warnings.
             if not (said and held and said.state == held.state and not said.counts):
                 self.status = said
+            if said and said.settings and said.settings != self.settings.told:
+                self.settings = DaemonSettings(said.settings)
             return None
         self._heard.add(topic)
         try:
@@ -73,9 +89,14 @@ class Received:
 
     @property
     def warnings(self) -> list[str]:
-        """The daemon's warnings, and one more if the broker left retained messages out."""
+        """The daemon's troubles, and a warning if the broker left retained messages out."""
         told = self.status or status.Status(state="offline")
-        warnings = [told.reason, *told.warnings] if told.reason else [*told.warnings]
+        warnings = [f"{each.text} (since {_local(each.since)})" for each in told.troubles]
+        warnings = warnings or [*told.warnings]  # an older daemon sends only these
+        if told.reason and not any(told.reason in warning for warning in warnings):
+            warnings.insert(0, told.reason)
+        if told.trouble_count > len(told.troubles):
+            warnings.append(unlisted_troubles(told))
         if self.missing:
             come = sum(not self._topics.is_alert(topic) for topic in self._heard)
             share = f" It sent {come:,} of {told.counts.results:,} results." if told.counts else ""
