@@ -1,28 +1,35 @@
-"""The cost of fitting a whole market's frame, of several cores, and of reading large files.
+"""The cost of fitting files and frames, and of reading large files.
 
-python -m benchmarks.files [SYMBOLS [CHECKOUT]]
+python -m benchmarks.files [released [DIR]]
 
-The frame is also fitted by a plain loop over `RollingFit`, or by the streamfit in CHECKOUT.
+`released` gives only the rows beside the last release, which may be built already in DIR.
 """
 
+import csv
 import json
 import os
 import random
+import resource
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
 from datetime import date, datetime, timedelta
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks.frame_cost import peak_megabytes
-from benchmarks.report import Row, agree, duration
+from benchmarks import released
+from benchmarks.frame_cost import market, peak_megabytes
+from benchmarks.report import Row, agree, duration, faster
 from streamfit.engine.days.trading_days import TradingDays
 from streamfit.ingest.files import ReadOptions, ReadSettings, read_files
 
+PANEL = 59, 3000
+"""The symbols and days of the file that is fitted beside the last release."""
 SYMBOLS = 500
 DAYS = 2500
 DAYS_A_SYMBOL = 5000
@@ -86,17 +93,84 @@ def measure(lines: Callable[[int], Iterator[str]], rows: int) -> tuple[float, fl
             return pool.submit(cost_of_reading, str(path)).result()
 
 
-def frame_cost(way: str, symbols: int, checkout: str | None = None) -> dict[str, float]:
-    script = Path(__file__).with_name("frame_cost.py")
-    environment = os.environ | ({"PYTHONPATH": checkout} if checkout else {})
-    command = [sys.executable, "-P", script, way, str(symbols), str(DAYS)]
-    return json.loads(subprocess.check_output(command, env=environment))
+def environment(version: str | None) -> dict[str, str]:
+    """For a process that imports the streamfit in that directory, or this one."""
+    return os.environ | {"PYTHONSAFEPATH": "1"} | ({"PYTHONPATH": version} if version else {})
 
 
-def frame_rows(symbols: int, checkout: str | None) -> Iterator[Row]:
-    ours = frame_cost("fit", symbols)
-    theirs = frame_cost("fit" if checkout else "loop", symbols, checkout)
-    peer = "the checkout's fit" if checkout else "a loop over `RollingFit`"
+def frame_cost(way: str, *source: object, version: str | None = None) -> dict[str, float]:
+    command = [sys.executable, Path(__file__).with_name("frame_cost.py"), way, *map(str, source)]
+    return json.loads(subprocess.check_output(command, env=environment(version)))
+
+
+def command_cost(version: str | None, output: Path, *arguments: object) -> float:
+    """The CPU time of a `streamfit` command, from its start to its end."""
+    command = [sys.executable, "-m", "streamfit", *map(str, arguments)]
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    with output.open("w") as file:
+        streams = {"stdout": file, "stderr": subprocess.DEVNULL}
+        subprocess.run(command, env=environment(version), check=True, **streams)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def best_of(rounds: int, *runs: Callable[[], float]) -> list[float]:
+    """The least time of each run. They take turns, since a shared machine changes speed."""
+    times = [[run() for run in runs] for _ in range(rounds)]
+    return [min(each) for each in zip(*times, strict=True)]
+
+
+def check_outputs(old: Path, whole: Path, last: Path) -> None:
+    """The release's columns must have the same values, and `--last` the whole fit's last rows."""
+    newest = {}
+    with old.open() as theirs, whole.open() as ours, last.open() as lasts:
+        for before, row in zip(csv.DictReader(theirs), csv.DictReader(ours), strict=True):
+            newest[row["symbol"], row["window"]] = row
+            for name, cell in before.items():
+                if cell != row[name] and float(cell) != float(row[name]):
+                    raise SystemExit(f"{released.COMMIT} gives {before} where we give {row}")
+        if list(csv.DictReader(lasts)) != list(newest.values()):
+            raise SystemExit("--last gives other rows than a whole fit")
+
+
+def released_rows(version: str) -> Iterator[Row]:
+    peer, size = released.COMMIT, f"{PANEL[0]} symbols × {PANEL[1]:,} days"
+    with tempfile.TemporaryDirectory() as folder:
+        bars, old, whole, last = (Path(folder, name) for name in ("bars", "old", "whole", "last"))
+        frame = market(*PANEL).sort_values("Symbol", kind="stable").assign(Class="stock")
+        frame.to_csv(bars, index=False)
+
+        runs = (partial(command_cost, each, last, "--help") for each in (None, version))
+        ours, theirs = best_of(7, *runs)
+        yield faster("`streamfit --help`", ours, peer, theirs)
+
+        vols = []
+
+        def fit_frame(version: str | None) -> float:
+            cost = frame_cost("fit", bars, version=version)
+            vols.append(cost["vol"])
+            return cost["seconds"]
+
+        ours, theirs = best_of(5, partial(fit_frame, None), partial(fit_frame, version))
+        agree(peer, vols[::2], vols[1::2], 0)
+        yield faster(f"`fit(frame)`, {size}", ours, peer, theirs)
+
+        fit = ("fit", bars, "--format", "csv", "--jobs", 1)
+        ours, newest, theirs = best_of(
+            3,
+            partial(command_cost, None, whole, *fit),
+            partial(command_cost, None, last, *fit, "--last"),
+            partial(command_cost, version, old, *fit),
+        )
+        check_outputs(old, whole, last)
+        yield faster(f"`fit --format csv`, {size}", ours, peer, theirs)
+        yield faster(f"`fit --last`, {size}", newest, f"the whole CSV in {peer}", theirs)
+        yield faster(f"`fit --last`, {size}", newest, "the whole CSV", ours)
+
+
+def frame_rows(symbols: int) -> Iterator[Row]:
+    ours, theirs = (frame_cost(way, symbols, DAYS) for way in ("fit", "loop"))
+    peer = "a loop over `RollingFit`"
     agree(peer, [ours["vol"]], [theirs["vol"]], 1e-9)
     work = f"`fit(frame)`, {symbols} symbols × {DAYS:,} days"
     speed = theirs["seconds"] / ours["seconds"]
@@ -146,12 +220,19 @@ def reading_rows(sizes: tuple[int, int]) -> Iterator[Row]:
         )
 
 
-def rows(symbols: int = SYMBOLS, checkout: str | None = None) -> Iterator[Row]:
-    yield from frame_rows(symbols, checkout)
-    yield cores_row(max(symbols // 20, 2))
-    yield from reading_rows((200 * symbols, 2000 * symbols))
+def rows() -> Iterator[Row]:
+    with released.build() as version:
+        yield from released_rows(version)
+    yield from frame_rows(SYMBOLS)
+    yield cores_row(SYMBOLS // 20)
+    yield from reading_rows((200 * SYMBOLS, 2000 * SYMBOLS))
+
+
+def main(section: str | None = None, built: str | None = None) -> None:
+    with released.build() if section and not built else nullcontext(built) as version:
+        for row in released_rows(version) if version else rows():
+            print(f"| {' | '.join(row)} |", flush=True)
 
 
 if __name__ == "__main__":
-    for row in rows(int(sys.argv[1]) if sys.argv[1:] else SYMBOLS, *sys.argv[2:3]):
-        print(f"| {' | '.join(row)} |", flush=True)
+    main(*sys.argv[1:])

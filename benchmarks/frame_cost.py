@@ -55,8 +55,9 @@ def peak_megabytes() -> float:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
-def main(way: str, symbols: str, days: str) -> None:
-    frame = market(int(symbols), int(days))
+def main(way: str, *source: str) -> None:
+    """`source` is the path of a CSV file, or the numbers of symbols and of days."""
+    frame = market(*map(int, source)) if source[1:] else pd.read_csv(*source, parse_dates=["Date"])
     start = time.process_time()
     results = {"fit": streamfit.fit, "loop": loop}[way](frame, WINDOW)
     seconds = time.process_time() - start
