@@ -12,6 +12,8 @@ from streamfit.cli.flags.files import bars_to_fit, file_options, load
 from streamfit.cli.flags.settings import FITTING, with_settings
 from streamfit.engine.mend import accepted_days
 from streamfit.ingest.files import ReadOptions
+from streamfit.ingest.files.report import first_of
+from streamfit.phrases import quoted
 from streamfit.settings import Settings
 
 
@@ -65,8 +67,10 @@ def fit(
         from streamfit.cli.display.plot import draw
 
         draw(plot, bars, settings)
-    if all(len(each) < 2 for each in bars.values()):
-        click.echo("There are no results: a symbol needs two days for its first.", err=True)
+    short = [quoted(symbol) for symbol, each in bars.items() if len(each) < 2]
+    if short or not bars:
+        whose = f" for {first_of(short)}" if len(short) < len(bars) else ""
+        click.echo(f"There are no results{whose}: a symbol needs two days for its first.", err=True)
     flaws = FileFlaws()
     tasks = [
         Task(symbol, settings.spec(symbol), each, accepted_days(read.mends.get(symbol, ())), last)

@@ -149,6 +149,7 @@ def test_last_gives_the_last_rows_of_a_whole_fit(style):
     symbols = groupby(lines, lambda line: re.search("[A-Z][-,A-Z]*[A-Z]", line)[0])
     assert last.stdout.splitlines() == heading + [it for _, rows in symbols for it in [*rows][-2:]]
     assert "spike" in last.stderr and "gap" in last.stderr
+    assert last.stderr.startswith("There are no results for 'ONE':")
 
 
 @pytest.mark.parametrize("scale", ["log", "price"])

@@ -188,6 +188,11 @@ def test_a_zone_in_the_heading_is_the_zone(fit, right, heading, hours):
     assert fit(in_parts(heading, hours), calendar="CMES") == (right, [])
 
 
+def test_a_spreadsheets_days_under_a_heading_with_a_zone(right):
+    text = table(f"timestamp_utc,{PRICES}", lambda it: f"{it.epoch(12) / 86400 + 25569},{it.prices}")
+    assert from_file(text) == (right, [])
+
+
 def test_a_zone_in_a_title_is_the_zone(right):
     assert from_file(in_parts("date", 9, "Time zone: JST\n"), calendar="CMES") == (right, [])
 

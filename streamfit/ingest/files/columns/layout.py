@@ -277,8 +277,9 @@ def _date_column(header: Header, sample: Sample, plainly: list[int], loosely: li
             index or not (plainly or sample.mostly(at, _may_be_amount))
         ):
             return at
-    if plainly:
-        return plainly[0]
+    # The heading vouches for cells that do not look like dates, such as a spreadsheet's days.
+    if headed := plainly + [at for at in loosely if stated_zone(header.names[at])]:
+        return headed[0]
     raise StreamfitError(
         f"no column of dates among {_listed(header.names)}; "
         "name or number it, as in --columns date=1, or check --separator"
