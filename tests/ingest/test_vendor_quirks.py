@@ -189,7 +189,9 @@ def test_a_zone_in_the_heading_is_the_zone(fit, right, heading, hours):
 
 
 def test_a_spreadsheets_days_under_a_heading_with_a_zone(right):
-    text = table(f"timestamp_utc,{PRICES}", lambda it: f"{it.epoch(12) / 86400 + 25569},{it.prices}")
+    text = table(
+        f"timestamp_utc,{PRICES}", lambda it: f"{it.epoch(12) / 86400 + 25569},{it.prices}"
+    )
     assert from_file(text) == (right, [])
 
 
