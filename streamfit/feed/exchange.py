@@ -143,8 +143,8 @@ class Exchange:
         if symbol is not None and isinstance(error, ccxt.BadRequest):
             hint = suggestion(symbol, self._client.symbols).removeprefix("; ")
             if isinstance(error, ccxt.BadSymbol):
-                return NoBars(f"{name} does not list it", hint)
-            return NoBars(f"{name} refuses to give its bars ({said})")
+                return NoBars("the exchange does not list it", hint)
+            return NoBars(f"the exchange refuses to give its bars ({said})")
         # 407 and 511 come from a proxy or a network that wants a login.
         if isinstance(error, ccxt.AuthenticationError) and status not in (407, 511):
             kind = Outage if self._has_answered else Fault

@@ -58,6 +58,8 @@ class Forwarder:
         self._has_connected = self._has_delivered = self._probe_passed = False
         self._hang_ups = self._strikes = 0
         """Of connections that have ended with a message under way, since one was confirmed."""
+        self._takes_nothing = False
+        """Whether the broker has hung up on probes too, and has confirmed nothing since."""
         self._awaited_since: float | None = None
         self._obstacle: Problem | None = None
         self._blocked_since = 0.0
@@ -122,6 +124,7 @@ class Forwarder:
             self.backlog.remove_oldest()
             self._backoff.reset()
             self._hang_ups = self._strikes = 0
+            self._takes_nothing = False
             self._awaited_since = time.monotonic() if self.backlog.sent else None
             self._has_delivered |= not link.publish_queue.forbidden
 
@@ -130,7 +133,7 @@ class Forwarder:
             link.send([self._encoded(self.backlog.oldest)._replace(payload=b"[]")])
             await link.flush()
             self._probe_passed = True
-        if not (self._hang_ups and self.backlog):
+        if not (self._takes_nothing or (self._hang_ups and self.backlog)):
             self._obstacle = None
         for message in self.backlog.take(1 if self._hang_ups else _IN_FLIGHT):
             self._awaited_since = self._awaited_since or time.monotonic()
@@ -161,13 +164,16 @@ class Forwarder:
     def _on_hang_up(self, error: BrokerError) -> None:
         if isinstance(error, Refused) and not self._has_connected:
             raise error
-        self._link, self.daemon.online = None, False
+        was_connected, self._link, self.daemon.online = self._link is not None, None, False
         self.backlog.rewind()
         self._log.warning("disconnected", reason=str(error), held=len(self.backlog))
-        self._block(problem_in(error, "check that the broker is running, and its address"))
         if self._awaited_since is not None and self.backlog:
             self._count_hang_up()
         self._awaited_since = None
+        if self._takes_nothing and was_connected:
+            self._block(_TAKES_NOTHING)
+        else:
+            self._block(problem_in(error, "check that the broker is running, and its address"))
 
     def _count_hang_up(self) -> None:
         self._hang_ups += 1
@@ -177,7 +183,7 @@ class Forwarder:
         if self._strikes >= _STRIKES:
             self._drop("the broker hangs up on it, and takes smaller ones; check its packet limit")
         elif not self._probe_passed:
-            self._block(_TAKES_NOTHING)
+            self._takes_nothing = True
             self._log.warning(str(_TAKES_NOTHING), held=len(self.backlog))
             # Perhaps only this symbol's topic is forbidden. Its bars will be sent again.
             if isinstance(self.backlog.oldest, Polled):

@@ -36,6 +36,7 @@ class Yahoo:
 
     def __init__(self) -> None:
         self._yfinance = yfinance = require("yfinance", "yahoo", "the source yahoo")
+        yfinance.config.debug.hide_exceptions = False
         self._ticker = cache(lambda symbol: yfinance.Ticker(symbol).ticker)  # looks up an ISIN
         self._next_at = 0.0
 
@@ -53,8 +54,10 @@ class Yahoo:
         except Fault:
             raise
         except Exception as error:  # whatever the network or an odd answer makes us trip over
+            if isinstance(error, OSError) and not isinstance(error, ValueError):
+                raise Outage(f"cannot reach Yahoo ({type(error).__name__})") from None
             said = f"{type(error).__name__}: {str(error)[:300]}"
-            raise Outage(f"cannot get bars from Yahoo ({said})") from None
+            raise Outage(f"Yahoo's answer makes no sense ({said})") from None
 
     def _download(self, symbol: str, since: date | None) -> dict[str, Any]:
         # The end is far ahead, in case our clock is behind. Yahoo gives 100 years at most.
@@ -64,7 +67,7 @@ class Yahoo:
         try:
             url = _CHART + self._ticker(symbol)
         except ValueError as error:
-            raise NoBars(f"Yahoo does not know it: {error}") from None
+            raise NoBars(f"no bars ({error})") from None
         reply = self._yfinance.data.YfData().get(url, params=query, timeout=10)
         return _chart_in(reply)
 
@@ -82,7 +85,7 @@ def _chart_in(reply: Any) -> dict[str, Any]:
     if error := chart.get("error"):
         said = str(error.get("description"))[:300]
         if error.get("code") in ("Not Found", "Bad Request"):
-            raise NoBars(f"Yahoo has no bars for it: {said}")
+            raise NoBars(f"no bars ({said})")
         raise Outage(f"Yahoo answered with an error: {said}")
     return dict(chart["result"][0])
 

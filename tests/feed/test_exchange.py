@@ -104,7 +104,7 @@ async def test_an_exchange_that_wants_a_key_ends_the_feed():
 
 async def test_an_exchange_that_is_down_and_a_symbol_that_it_lacks(vendor):
     vendor.bars[SPOT] = daily_bars(5)
-    with pytest.raises(NoBars, match=r"binance does not list it; did you mean ABC/USDT\?"):
+    with pytest.raises(NoBars, match=r"does not list it; did you mean ABC/USDT\?"):
         await history("binance", "ABC/USTD", listed=False)
     vendor.down()
     with pytest.raises(Outage, match="cannot reach binance"):

@@ -93,7 +93,7 @@ def test_a_feed_waits_for_its_broker_and_its_daemon(start, mosquitto, client, ve
     mosquitto.stop()
     feed = start({"source": "yahoo", "symbols": ["ABC", "NOPE"]}, online=False)
     feed.expect("cannot connect to the broker")
-    assert "may be delisted; check its spelling" in feed.expect("no bars", "NOPE")
+    assert "may be delisted); check its spelling" in feed.expect("no bars", "NOPE")
     mosquitto.start()
     feed.expect("shows no daemon online")
     assert (None, None) not in feed.reports
@@ -198,6 +198,18 @@ def test_a_broker_that_takes_nothing_loses_no_message_and_is_named(
     link.poison = None
     feed.expect("None")
     until(lambda: client.on(TOPIC) == [[], 1, 2, 3], "the probe, and then every message")
+
+
+def test_polled_bars_that_the_broker_will_not_take_are_a_problem_and_come_later(
+    start, managed, mosquitto, client, vendor
+):
+    vendor.bars["ABC"], link = daily_bars(5), managed(Relay, mosquitto)
+    link.poison = b"streamfit/ticks/"
+    feed = start({"source": "yahoo", "symbols": ["ABC"], "every": 0.1}, link)
+    feed.expect("takes no message")
+    link.poison = None
+    feed.expect("None")
+    until(lambda: 5 in map(len, client.on("streamfit/ticks/ABC")), "the bars")
 
 
 def test_a_broker_that_stops_confirming_is_left(

@@ -97,7 +97,7 @@ def error(key, code, description):
         ((500, error("chart", "Internal Server Error", "Oops")), Outage, "HTTP 500"),
         ((200, error("chart", "internal-error", "Oops")), Outage, "an error: Oops"),
         ((401, error("finance", "Unauthorized", "Invalid Crumb")), Outage, "refuses our requests"),
-        ((404, "<html>Will be right back</html>"), Outage, "cannot get bars"),
+        ((404, "<html>Will be right back</html>"), Outage, "makes no sense"),
         ((429, "Too Many Requests"), Outage, "slow down"),
         ((451, ""), Outage, "this country"),
         ((404, error("chart", "Not Found", "symbol may be delisted")), NoBars, "may be delisted"),
@@ -111,3 +111,9 @@ async def test_a_fault_of_the_server_is_not_blamed_on_the_symbol(
         await history()
     vendor.odd = {}
     assert len((await history()).bars) == 5
+
+
+async def test_no_connection_is_said_plainly(vendor, history):
+    vendor.down()
+    with pytest.raises(Outage, match="cannot reach Yahoo"):
+        await history()
