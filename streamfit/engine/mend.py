@@ -7,6 +7,7 @@ vendor's bar and the mend, however often and in whatever order the two come.
 import re
 from collections.abc import Iterable
 from datetime import date
+from math import isclose
 from typing import Literal, NamedTuple
 
 from streamfit.engine.bar import Bar
@@ -19,6 +20,9 @@ MAX_MENDS = 1000
 
 DayPrices = tuple[float, float, float | None, float | None]
 """A bar's high, low, open and close."""
+
+_NOISE = 1e-6
+"""Prices this close are the same. Yahoo gives 97.51 at one time, and 97.510002 at another."""
 
 _NO_DAYS = frozenset[date]()  # one for all symbols
 _TEXT = re.compile(r"(?:from=(\S+) to=(\S+)(?: now=(\S+))?(?: split=(\S+))?(?: |$))?(accepted)?")
@@ -41,7 +45,7 @@ class Mend(NamedTuple):
     until: int | None = None
     """The latest moment in a deleted bar. A part of the day up to then is only a repeat."""
     order: int = 0
-    """The place, in the order sent, of the newest message that changed the mend."""
+    """The place, in the order sent, of the message of `fix` that last changed it."""
 
     @property
     def corrects(self) -> bool:
@@ -58,28 +62,44 @@ class Mend(NamedTuple):
         >>> mend.of_bar((104, 98, 100, 103))
         (104, 98, 100, 103)
         """
-        if fed is None or self.replaced is None or self.given is None:
+        if fed is None or self.replaced is None:
             return self.given if fed == self.replaced else fed
-        prices, vendors = [], []
+        if self.given is None:
+            return None if all(map(_same, fed[:2], self.replaced)) else fed
+        prices, changed = [], []
         for price, old, new in zip(fed, self.replaced, self.given, strict=True):
-            left_alone = new == old or (new is None and not self._rules_out(old))
-            if price == old and not left_alone:
-                price = new
+            if _same(price, old):
+                price = price if new is None else new
             elif price is not None:
-                vendors.append(price)
+                changed.append(price)
             prices.append(price)
-        # Where a mended price and one of the vendor's cannot both be true, the vendor's holds.
-        high = max(each for each in (prices[0], *vendors) if each is not None)
-        low = min(each for each in (prices[1], *vendors) if each is not None)
-        open, close = (None if each is None else min(max(each, low), high) for each in prices[2:])
+        # Where a mended price and a new one of the vendor's cannot both be true, the vendor's holds.
+        high = max(each for each in (prices[0], *changed) if each is not None)
+        low = min(each for each in (prices[1], *changed) if each is not None)
+        open, close = (None if _outside(each, high, low) else each for each in prices[2:])
         return high, low, open, close
+
+    def following(self, fed: DayPrices | None) -> "Mend":
+        """The mend of a day that is still trading, once the feed's bar has become `fed`.
+
+        A deleted bar that has only made a new high or low still has its bad print, so it stays
+        deleted. A flat one was a placeholder.
+        """
+        if self.given or not (fed and self.replaced):
+            return self
+        (high, low), (top, bottom) = fed[:2], self.replaced[:2]
+        grew = (high > top and _same(low, bottom)) or (low < bottom and _same(high, top))
+        return self._replace(replaced=fed) if grew and top > bottom else self
 
     def of_part(self, tick: Tick) -> Tick | None:
         """A feed's trade or short bar, less any replaced price. None if nothing is left."""
         if self.until is not None and tick.moment and tick.moment.micros <= self.until:
             return None
-        bad = [price for price in (self.replaced or ())[:2] if self._rules_out(price)]
-        high, low, open, close = (None if price in bad else price for price in prices_of(tick))
+        old, new = self.replaced, self.given
+        bad = [price for price in old[:2] if _outside(price, *new[:2])] if old and new else []
+        high, low, open, close = (
+            None if any(_same(price, each) for each in bad) else price for price in prices_of(tick)
+        )
         left = [price for price in (high, low, open, close) if price is not None]
         return Tick(tick.day, max(left), min(left), open, close, *tick[5:]) if left else None
 
@@ -93,12 +113,6 @@ class Mend(NamedTuple):
             if self.split is not None:
                 words.append(f"split={self.split}")
         return " ".join([*words, "accepted"] if self.accepted else words)
-
-    def _rules_out(self, price: float | None) -> bool:
-        """Whether a price lies outside the range that `fix` gave."""
-        return bool(
-            price is not None and self.given and not self.given[1] <= price <= self.given[0]
-        )
 
 
 Mark = Literal["poll", "mend", "accept", "undo"] | Mend
@@ -160,6 +174,14 @@ def with_mends(held: Iterable[Bar | Split | Mend]) -> list[Bar | Split | Marked]
             ticks.append(row if mend is None else Marked(row.day, mend, _as_change(row)))
     ticks += [Marked(day, mend, Deletion(day)) for day, mend in mends.items()]
     return sorted(ticks, key=lambda tick: tick.day)
+
+
+def _same(one: float | None, other: float | None) -> bool:
+    return one is other if one is None or other is None else isclose(one, other, rel_tol=_NOISE)
+
+
+def _outside(price: float | None, high: float, low: float) -> bool:
+    return price is not None and not _same(price, min(max(price, low), high))
 
 
 def _as_change(row: Bar | Split) -> Change:

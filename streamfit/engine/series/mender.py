@@ -82,10 +82,11 @@ class Mender:
         ]
 
     def _take(self, tick: Change | Marked, order: int, late: bool, shaped: bool) -> News:
+        """Apply one tick. That of `fix` or of a restore first changes the day's mend."""
         if not isinstance(tick, Marked):
-            return self._take_fed(tick, order, late, mended=shaped, polled=False)
+            return self._take_fed(tick, order, late, obeys=shaped, polled=False)
         if tick.mark == "poll" and tick.change:
-            return self._take_fed(tick.change, order, late, mended=True, polled=True)
+            return self._take_fed(tick.change, order, late, obeys=True, polled=True)
         mend = self._by_day.get(tick.day) or Mend(tick.day)
         if late and mend.order > order:
             return NONE
@@ -120,9 +121,9 @@ class Mender:
         return mend._replace(replaced=mend.unmended, given=given), changes
 
     def _take_fed(
-        self, change: Change, order: int, late: bool, *, mended: bool, polled: bool
+        self, change: Change, order: int, late: bool, *, obeys: bool, polled: bool
     ) -> News:
-        """Apply a tick from anyone but `fix`. `mended` says whether a mend holds for it."""
+        """Apply a tick from anyone but `fix`. `obeys` says whether it is subject to a mend."""
         mends, changes = self.mends, [change]
         if change.day is None:
             self._by_day = {each.day: each for each in mends if late and each.order > order}
@@ -133,14 +134,7 @@ class Mender:
             if polled and self.series.split_on(change.day) == change.ratio:
                 return NONE
         elif mend is not None and mend.corrects:
-            unmended = _after(mend.unmended, change)
-            if mended and isinstance(change, Tick) and not _is_whole(change):
-                changes = [part] if (part := mend.of_part(change)) else []
-            elif mended:
-                split = change.split if isinstance(change, Tick) else None
-                changes = self._towards(mend.day, mend.of_bar(unmended), split)
-            if unmended != mend.unmended and not (late and mend.order > order):
-                self._keep(mend._replace(unmended=unmended, order=order))
+            changes = self._on_mended_day(mend, change, order, late, obeys=obeys)
         elif polled and isinstance(change, Deletion):
             changes = self._towards(change.day, None)
         if polled:
@@ -150,10 +144,28 @@ class Mender:
         news = self._store(changes, order, late)
         return news if self.mends is mends else max(news, MENDED)
 
+    def _on_mended_day(
+        self, mend: Mend, change: Tick | Deletion, order: int, late: bool, *, obeys: bool
+    ) -> list[Change]:
+        """What to store for a tick. The mend notes the bar that an undo would bring back."""
+        unmended = _after(mend.unmended, change)
+        whole = isinstance(change, Deletion) or _is_whole(change)
+        if unmended != mend.unmended and not (late and mend.order > order):
+            if obeys and whole and all(bar.day < mend.day for bar in self.series.newest(1)):
+                mend = mend.following(unmended)
+            self._keep(mend._replace(unmended=unmended))
+        if not obeys:
+            return [change]
+        if isinstance(change, Deletion):
+            return self._towards(mend.day, mend.of_bar(None))
+        if whole:
+            return self._towards(mend.day, mend.of_bar(unmended), change.split)
+        return [part] if (part := mend.of_part(change)) else []
+
     def _towards(
         self, day: date, prices: DayPrices | None, split: float | None = None
     ) -> list[Change]:
-        """The changes that give a day these prices, or no bar. A declared split outlasts them."""
+        """The changes that give a day these prices, or no bar. They keep a declared split."""
         if prices is not None:
             return [checked_tick(self.series.spec.scale, day, *prices, split)]
         if (held := self.series.bar(day)) is None:
@@ -162,6 +174,7 @@ class Mender:
         return [Deletion(day), Split(day, ratio)] if ratio else [Deletion(day)]
 
     def _store(self, changes: Sequence[Change], order: int, late: bool) -> News:
+        """Give changes to the series as they are."""
         series = self.series
         moves = series.moves
         wrote = series.apply(changes, order, late)
@@ -202,6 +215,7 @@ def _holds(held: Bar | None, change: Change | None) -> bool:
 
 
 def _is_whole(tick: Tick) -> bool:
+    """Whether the tick is a whole day's bar, and not a trade or a shorter bar."""
     return tick.moment is None or (tick.moment.midnight and not tick.widens)
 
 

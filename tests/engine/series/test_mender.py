@@ -2,6 +2,7 @@
 
 import json
 import random
+from array import array
 from datetime import date, timedelta
 
 import pytest
@@ -112,6 +113,51 @@ def test_other_prices_follow_the_vendor_which_wins_if_it_changes_the_mended_one(
         assert day(run) == stored
 
 
+def test_an_open_that_the_fix_left_out_returns_once_the_vendors_range_holds_it(pipeline):
+    run, bar = pipeline(), {"date": DAY, "high": 900, "low": 100, "open": 108, "close": 103}
+    send(run, "poll", bar)
+    send(run, "mend", {"date": DAY, "high": 105, "low": 100})
+    for high, stored in [(900, (105, 100, None, 103)), (110, (110, 100, 108, 103))]:
+        send(run, "poll", bar | {"high": high})
+        assert day(run) == stored
+
+
+@pytest.mark.parametrize("deleted", [False, True])
+@pytest.mark.parametrize("first", [0, 1])
+def test_single_precision_is_no_change_of_price(pipeline, deleted, first):
+    exact = {"high": 977.51, "low": 94.57, "open": 95.01, "close": 94.57}
+    single = dict(zip(exact, array("f", exact.values()), strict=True))
+    assert single["close"] < exact["low"]
+    run, spellings = pipeline(), [{"date": DAY} | each for each in (exact, single)]
+    send(run, "poll", spellings[first])
+    send(run, "mend", GONE if deleted else {"date": DAY, "high": 97.75, "low": 94.57})
+    for bar in spellings:
+        send(run, "poll", bar)
+        assert day(run) == (None if deleted else pytest.approx((97.75, 94.57, 95.01, 94.57)))
+
+
+def test_todays_deleted_bar_stays_away_while_it_moves_until_the_vendor_corrects_it(pipeline):
+    run, bar = pipeline(), {"date": DAY, "high": 900, "low": 100, "open": 101, "close": 102}
+    send(run, "poll", *CLEAN[:30], bar)
+    send(run, "mend", GONE)
+    for move in ({"close": 103}, {"low": 99, "close": 99}, {"close": 100}):
+        send(run, "poll", bar := bar | move)
+        run.restart()
+        assert day(run) is None
+    send(run, "poll", CLEAN[31], bar | {"close": 100.5})
+    assert day(run) is None
+    send(run, "poll", bar | {"high": 104})
+    assert day(run) == (104, 99, 101, 100)
+
+
+def test_a_deleted_placeholder_gives_way_to_the_days_bar(pipeline):
+    run = pipeline()
+    send(run, "poll", {"date": DAY, "high": GOOD["low"], "low": GOOD["low"]})
+    send(run, "mend", GONE)
+    send(run, "poll", GOOD)
+    assert day(run) == prices(GOOD)
+
+
 def test_a_plain_tick_replaces_a_mended_day_until_the_feed_puts_it_back(pipeline):
     run = pipeline(**SHAPED)
     run.publish("vendor/A", BAD)
@@ -165,6 +211,16 @@ def test_a_fix_that_is_delivered_late_does_not_undo_a_newer_one(pipeline):
         )
     run.deliver("streamfit/ticks/A", json.dumps(BAD | {"streamfit": "poll"}).encode(), 10)
     assert day(run) == prices(GOOD)
+
+
+def test_a_fix_is_not_lost_when_a_poll_overtakes_it(pipeline):
+    run = pipeline()
+    send(run, "poll", BAD)
+    send(run, "mend", GOOD | {"high": GOOD["high"] + 1})
+    moved = BAD | {"close": GOOD["low"], "streamfit": "poll"}
+    for order, tick in [(9, moved), (8, GOOD | {"streamfit": "mend"}), (10, moved)]:
+        run.deliver("streamfit/ticks/A", json.dumps(tick).encode(), order, order == 8)
+    assert day(run)[0] == GOOD["high"]
 
 
 @pytest.mark.parametrize(
@@ -250,20 +306,23 @@ class Model:
     def undo(self):
         self.stored, self.rule = self.unmended, None
 
-    def poll(self, bar):
+    def poll(self, bar, newest):
+        moved = bar != self.unmended
         self.plain(bar)
         old, new = self.rule or (None, None)
-        if None in (bar, old, new):
+        if None in (bar, old):
             self.stored = new if bar == old else bar
-            return
-        rules = {key: new[key] for key in new if new[key] != old[key] == bar.get(key)}
-        for key in old.keys() - new.keys():
-            if bar.get(key) == old[key] and not new["low"] <= old[key] <= new["high"]:
-                rules[key] = None
-        own = [price for key, price in bar.items() if key not in rules]
-        high, low = max([(bar | rules)["high"], *own]), min([(bar | rules)["low"], *own])
-        inside = {key: it and sorted([low, it, high])[1] for key, it in (bar | rules).items()}
-        self.stored = inside | {"high": high, "low": low}
+        elif new is None:
+            up, down = bar["high"] - old["high"], old["low"] - bar["low"]
+            if newest and moved and min(up, down) == 0 and old["high"] > old["low"]:
+                self.rule = bar, None
+            self.stored = None if prices(bar)[:2] == prices(self.rule[0])[:2] else bar
+        else:
+            mended = bar | {key: new[key] for key in new if old[key] == bar[key]}
+            own = [price for key, price in bar.items() if price != old[key]]
+            high, low = max([mended["high"], *own]), min([mended["low"], *own])
+            inside = {key: it for key, it in mended.items() if low <= it <= high}
+            self.stored = inside | {"high": high, "low": low}
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -280,6 +339,9 @@ def test_random_sequences_follow_the_model(pipeline, seed):
     def tick(when, bar):
         return {"date": when} | (bar or {"delete": True})
 
+    def poll(when):
+        models[when].poll(vendor[when], not any(models[it].stored for it in models if it >= when))
+
     vendor = {when: any_bar() for when in models}
     for run.now in range(250):
         when, bar = chance.choice(list(models)), any_bar()
@@ -288,13 +350,13 @@ def test_random_sequences_follow_the_model(pipeline, seed):
                 days = chance.sample(list(models), chance.randint(1, 5))
                 send(run, "poll", *(tick(each, vendor[each]) for each in days))
                 for each in days:
-                    models[each].poll(vendor[each])
+                    poll(each)
             case "revise":
                 old = vendor[when]
                 vendor[when] = old | {"high": old["high"] + 1} if old and bar and seed % 2 else bar
             case "shape" if vendor[when]:
                 run.publish("vendor/A", tick(when, vendor[when]))
-                models[when].poll(vendor[when])
+                poll(when)
             case "plain":
                 run.send("A", tick(when, bar))
                 models[when].plain(bar)
