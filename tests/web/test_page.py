@@ -126,7 +126,7 @@ async def test_troubles_are_shown_as_text_with_cause_cure_and_start(site, browse
     health.report("advice", "the session is short", "lengthen it")
     page = await browse(site.url)
     light, troubles = page.locator("#link"), page.get_by_role("region", name="Troubles")
-    await expect(troubles).to_contain_text("the session is short")
+    await expect(troubles).to_contain_text("The session is short. Lengthen it.")
     await expect(light).to_have_text("Live")
     health.report("feed", "it says <img src=x>", "run `streamfit feed <b>`", subject="<i>yahoo")
     health.report("symbol", "it has no bars", "check its name", subject="B")
