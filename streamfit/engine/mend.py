@@ -73,7 +73,7 @@ class Mend(NamedTuple):
             elif price is not None:
                 changed.append(price)
             prices.append(price)
-        # Where a mended price and a new one of the vendor's cannot both be true, the vendor's holds.
+        # Where a mended price and one that the vendor has changed conflict, the vendor's holds.
         high = max(each for each in (prices[0], *changed) if each is not None)
         low = min(each for each in (prices[1], *changed) if each is not None)
         open, close = (None if _outside(each, high, low) else each for each in prices[2:])
