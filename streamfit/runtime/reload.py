@@ -40,10 +40,10 @@ class Reloader:
     def _read(self) -> tuple[Settings, list[str]]:
         running, written = self._running, load(self._config, self._flags)
         changed = [key for key in Settings.model_fields if _differs(key, running, written)]
+        # A file that is being saved, or that a deployment failed to write, must not drop them all.
         if set(changed) & set(_RELOADABLE) and self._file_is_empty(written):
             raise StreamfitError(
-                "the settings file is empty, as it may be while it is being saved. To drop every "
-                "rule, receiver and feed, write `alerts = []` in it"
+                "the file is empty (to drop every rule, receiver and feed, write `alerts = []`)"
             )
         values = {key: getattr(running, key) for key in running.model_fields_set}
         values |= {key: getattr(written, key) for key in _RELOADABLE}

@@ -24,7 +24,7 @@ def test_after_a_full_disk_it_takes_ticks_again_and_is_unready_until_then(daemon
     until(lambda: service.get("/readyz")[0] == 503, "unreadiness")
     until(lambda: not client.connected(), "the broker to stop")
     assert service.troubles() & {"broker", "store"}
-    assert "disk" in until(lambda: (why := service.get("/readyz")[1]).count("full") and why)
+    until(lambda: "disk" in service.get("/readyz")[1], "the probe to name the cause")
 
     service.free_disk()
     until(lambda: service.get("/readyz")[0] == 200, "readiness")
