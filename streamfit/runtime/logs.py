@@ -18,7 +18,8 @@ class _StandardError:
 
     def info(self, line: str) -> None:
         with suppress(OSError):
-            print(line, file=sys.stderr, flush=True)
+            # In one write, since the feeds' processes share this stream.
+            print(f"{line}\n", end="", file=sys.stderr, flush=True)
 
     debug = warning = error = critical = exception = info
 
