@@ -25,7 +25,8 @@ from tests.support.receiver import Receiver
 from tests.support.vendors import Vendor, daily_bars
 from tests.support.waiting import free_port, listening, until
 
-_SYMBOLS = 10
+_SYMBOLS = 100
+"""Enough for a failing receiver's queue to reach its limit within two minutes."""
 _RULE = '[[alerts]]\nname = "wild"\nwindow = 3\nabove = 1\n'
 _FEED = '[[feeds]]\nsource = "kraken"\nsymbols = ["BTC/USD", "ETH/USD"]\nevery = 1\n'
 
@@ -110,10 +111,10 @@ def _outages(stack: ExitStack) -> list[_Outage]:
             serving(secure, f'mqtt.ca_file = "{ca}"')[0],
             secure.kill,
         ),
-        _Outage("a full disk, with 10 ticks/s", "store", full, full.fill_disk, to_full),
+        _Outage("a full disk, with 100 messages/s", "store", full, full.fill_disk, to_full),
         _Outage("a vendor that is down, with the feed's process", "feed", fed, vendor.down),
         _Outage(
-            "a failing receiver, with 10 alerts/s", "receiver", unheard, receiver.fail, to_unheard
+            "a failing receiver, with 100 alerts/s", "receiver", unheard, receiver.fail, to_unheard
         ),
     ]
 

@@ -51,8 +51,6 @@ class Ownership:
         self._token = token_hex(6)
         self.daemon = group or self._token
         """The owner's name, for the `daemon` field of every status that it publishes."""
-        self.warning: str | None = None
-        """Why a second daemon would go unnoticed, if it would."""
         self.on_overwritten: Callable[[], None] = lambda: None
         """Called when the status topic says `offline` while the feed is held."""
         self._health = health or Health()
@@ -91,12 +89,12 @@ class Ownership:
             self._hang_ups += link is not None
             if not isinstance(error, Refused) and (link is None or self._hang_ups < _HANG_UPS):
                 raise
-            self.warning = f"a second daemon on this feed would go unnoticed: {error}"
-            log.warning("the feed is not guarded", reason=self.warning)
+            cause = f"a second daemon on this feed would go unnoticed: {error}"
+            log.warning("the feed is not guarded", reason=cause)
             cure = "make sure that only one runs, or let this one use the status topic"
-            self._health.report("advice", self.warning, cure, "second daemon")
+            self._health.report("advice", cause, cure, "second daemon")
             return None
-        self._hang_ups, self.warning = 0, None
+        self._hang_ups = 0
         self._health.clear("advice", "second daemon")
         return link
 

@@ -25,25 +25,17 @@ class SessionHealth:
     by the clock, or the heartbeat would never come back, and then stands as advice.
     """
 
-    def __init__(
-        self, metrics: Metrics, health: Health | None = None, name: str | None = None
-    ) -> None:
+    def __init__(self, metrics: Metrics, health: Health, name: str | None = None) -> None:
         """`name` tells the sessions apart, if a process has several."""
         self._metrics = metrics
-        self._health = health or Health()
+        self._health = health
         self._name = name
         self._expiry: int | None = None
         self._loss_ends: asyncio.TimerHandle | None = None
 
-    @property
-    def warnings(self) -> list[str]:
-        return [each.text for each in self._health.troubles]
-
-    def connected(
-        self, inlet: Connection, *, had_session: bool, settings: Settings | None = None
-    ) -> None:
+    def connected(self, inlet: Connection, *, had_session: bool, settings: Settings) -> None:
         if had_session and not inlet.session_present:
-            self._lost(settings or Settings())
+            self._lost(settings)
         seconds, before, subject = inlet.session_expiry, self._expiry, self._subject("expiry")
         self._expiry = seconds
         self._metrics.session_expiry.set(math.inf if seconds is None else seconds)

@@ -105,22 +105,8 @@ def read(payload: bytes) -> Status | None:
         return None
 
 
-def online(settings: Settings, **details: Any) -> Publication:
-    return Status.online(settings, **details).publication(settings.topics)
-
-
-def stalled(settings: Settings, reason: str, **details: Any) -> Publication:
-    return Status.stalled(reason, **details).publication(settings.topics)
-
-
 def offline(settings: Settings) -> Publication:
     return Status(state="offline").publication(settings.topics)
-
-
-def Census(live: Any) -> Any:
-    from streamfit.pipeline import census
-
-    return census.Census(live)
 
 
 def _listing(troubles: Sequence[Trouble]) -> dict[str, Any]:

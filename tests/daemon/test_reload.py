@@ -2,6 +2,10 @@
 
 import signal
 import subprocess
+from pathlib import Path
+
+import psutil
+import pytest
 
 from tests.support.bars import BASE
 from tests.support.daemon import COMMAND, environment
@@ -51,6 +55,22 @@ def test_rules_and_receivers_change_and_all_else_is_named(daemon, managed, mosqu
     client.send("C", BASE)
     client.result("C", scale="log")
     assert len(service.events("online")) == 1
+
+
+@pytest.mark.skipif(not psutil.LINUX, reason="reads which signals a process catches")
+def test_a_hang_up_while_it_starts_is_kept_for_later(daemon, mosquitto):
+    service = daemon(mosquitto).start(wait=False)
+
+    def caught(number):
+        status = Path(f"/proc/{service.process.pid}/status").read_text()
+        mask = status.partition("SigCgt:")[2].split()[0]
+        return int(mask, 16) >> (number - 1) & 1
+
+    until(lambda: caught(signal.SIGHUP), "a handler")
+    assert not caught(signal.SIGTERM), "the handler came only with the event loop"
+    service.process.send_signal(signal.SIGHUP)
+    service.wait_for("reloaded")
+    service.wait_for("online")
 
 
 def test_a_settings_file_that_is_not_named_is_warned_of(daemon, mosquitto, peer, request):
