@@ -255,8 +255,9 @@ def test_no_label_is_nan_in_pandas():
         {"name": [*"ab" * 15, "b"]},
         {"hedge_symbol": [*"ab" * 15, "b"]},
         {"Split": False},
+        {"split note": "1,500"},
     ],
-    ids=["lists", "vague", "qualified", "flags"],
+    ids=["lists", "vague", "qualified", "flags", "notes"],
 )
 def test_a_column_that_parts_no_dates_rows_changes_nothing(own):
     frame = history("IBM", 30).iloc[[*range(30), 29]]

@@ -51,6 +51,9 @@ def frame_layout(table: FrameTable) -> Layout:
     idle = [
         role for role in ("symbol", "time") if role not in chosen and _is_idle(table, layout, role)
     ]
+    ratios = layout.places.get("vendor_split")
+    if ratios is not None and not table.columns[ratios].dtype.is_numeric():
+        idle.append("vendor_split")
     return replace(layout, places={it: at for it, at in layout.places.items() if it not in idle})
 
 

@@ -17,6 +17,7 @@ _PERIODS = ((11, "weekly", 52), (45, "monthly", 12), (135, "quarterly", 4))
 _FURTHEST_EAST = 14 * HOUR
 _EVENING_LEAD = 7 * HOUR
 """From 17:00 UTC to midnight."""
+_SAMPLE = 50
 _US_CLOSES = (20 * HOUR, 21 * HOUR)
 _EVENING = time(16)
 _UNIX = datetime(1970, 1, 1, tzinfo=UTC)
@@ -122,7 +123,11 @@ def _day_early(bars: Sequence[Bar], history: History) -> str | None:
     zone, instants = history.days.zone, history.stamps == "instant"
     if history.stamps is None or str(zone) == "Etc/UTC":
         return None
-    usual, steady = _at_one_midnight(bars, _FURTHEST_EAST if instants else _EVENING_LEAD)
+    furthest = _FURTHEST_EAST if instants else _EVENING_LEAD
+    sample = ((bar, _lead(bar)) for bar in bars[:: len(bars) // _SAMPLE + 1])
+    if not any(lead <= furthest and _is_before_its_midnight(it, lead, UTC) for it, lead in sample):
+        return None
+    usual, steady = _at_one_midnight(bars, furthest)
     read_in = UTC if history.stamps == "offset" else zone  # A zone changes nothing for an offset.
     early = [bar for bar, lead in steady if _is_before_its_midnight(bar, lead, read_in)]
     if instants:
@@ -151,7 +156,7 @@ def _day_early(bars: Sequence[Bar], history: History) -> str | None:
 def _at_one_midnight(bars: Sequence[Bar], furthest: int) -> tuple[int, list[tuple[Bar, int]]]:
     """If nearly all bars bear one zone's midnights: its lead on UTC, and those bars with theirs."""
     stamped = [bar for bar in bars if bar.first is not None and bar.first == bar.last]
-    leads = [-(bar.first or 0) % DAY for bar in stamped]
+    leads = list(map(_lead, stamped))
     near = [lead for lead in leads if lead <= furthest]
     if len(near) < 2:
         return 0, []
@@ -161,6 +166,11 @@ def _at_one_midnight(bars: Sequence[Bar], furthest: int) -> tuple[int, list[tupl
     if usual % (HOUR // 4) or len(steady) < min(0.9 * len(bars), max(len(bars) - 1, 2)):
         return 0, []
     return usual, steady
+
+
+def _lead(bar: Bar) -> int:
+    """How long before midnight UTC the bar is stamped."""
+    return -(bar.first or 0) % DAY
 
 
 def _stamp(bar: Bar) -> datetime:
