@@ -31,7 +31,6 @@ from streamfit.ingest.frames.tables import Column, FrameTable
 from streamfit.phrases import quoted
 
 _CHUNK = 1 << 16
-_NO_SPLIT = ("split", "False")
 _KEY = "frame"
 """The name under which each symbol is built, since a frame's own may be any value, or none."""
 
@@ -126,15 +125,10 @@ class FrameReader:
             dates = typed_cells.FrameDates(whole)
             self._dates[id(whole)] = dates, PlainRows(dates, self._settings.days_of(_KEY))
         dates, plain_rows = self._dates[id(whole)]
-        numbers: Numbers = {}
-        junk: dict[int, str] = {}
-        for role in places.keys() - {"date", "time", "symbol", "mend"}:
-            numbers[role], odd = typed_cells.numbers(table.columns[places[role]][positions])
-            junk |= not_numbers(role, {at: it for at, it in odd.items() if (role, it) != _NO_SPLIT})
+        numbers, junk = _numbers(table, places, positions)
         # A row with no prices is no fault: a frame has one for each day that any symbol traded.
-        wanted = ~(np.isnan(numbers["high"]) & np.isnan(numbers["low"])) | declares(
-            numbers.get("split")
-        )
+        priced = ~(np.isnan(numbers["high"]) & np.isnan(numbers["low"]))
+        wanted = priced | declares(numbers.get("split"))
         wanted[list(junk)] = True
         plain = np.zeros(len(positions), bool)
         if places.keys().isdisjoint(("time", "mend")) and zone is None and not junk:
@@ -149,10 +143,8 @@ class FrameReader:
             {int(others.searchsorted(at)): reason for at, reason in junk.items()},
         )
 
-        builder, tally = (
-            BarBuilder(self._settings),
-            Tally(int(plain.sum()), locate=self._tally.locate),
-        )
+        builder = BarBuilder(self._settings)
+        tally = Tally(rows=int(plain.sum()), locate=self._tally.locate)
         trail: Trail = []
         builder.add(rows._replace(zone=zone), tally, trail=trail)
         plausibility.refuse_if_several_symbols(tally)
@@ -197,6 +189,20 @@ class FrameReader:
             self._notes[f"{name} was not taken for the {role}, since it {fault}"] = None
             foreign.append(role)
         return foreign
+
+
+def _numbers(
+    table: FrameTable, places: dict[str, int], positions: Positions
+) -> tuple[Numbers, dict[int, str]]:
+    """The prices and splits of some rows and, by position among them, why any row is unusable."""
+    numbers: Numbers = {}
+    junk: dict[int, str] = {}
+    for role in places.keys() - {"date", "time", "symbol", "mend"}:
+        numbers[role], odd = typed_cells.numbers(table.columns[places[role]][positions])
+        if role == "split":
+            odd = {at: cell for at, cell in odd.items() if cell != "False"}
+        junk |= not_numbers(role, odd)
+    return numbers, junk
 
 
 def _columns(
