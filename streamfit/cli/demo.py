@@ -18,8 +18,9 @@ import structlog
 from structlog.typing import EventDict
 
 from streamfit.cli.display.columns import Order
-from streamfit.cli.display.live_table import UNUSUAL, LiveTable
+from streamfit.cli.display.live_table import LiveTable
 from streamfit.cli.display.received import Received
+from streamfit.cli.display.screen import UNUSUAL
 from streamfit.cli.flags.files import load_bars
 from streamfit.cli.flags.settings import FITTING, positive, with_settings
 from streamfit.cli.run import dashboard

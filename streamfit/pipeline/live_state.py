@@ -1,9 +1,8 @@
 """What the service knows at this moment, for the dashboard and the API to read."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping
 
-from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.bar import Bar
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.phrases import quoted
@@ -35,8 +34,6 @@ class LiveState:
         self.listeners: list[Listener] = []
         """Each is called with the changed summaries, in which None is a forgotten symbol. After any
         other change it is called with an empty mapping. It must be quick."""
-        self.rules: Sequence[Rule] | None = None
-        """The alert rules, once a reload has replaced those of the settings."""
         self.settings: Settings | None = None
         """The settings, once a reload has replaced those of the start."""
         self._by_lower_case = {symbol.lower(): symbol for symbol in summaries}
@@ -54,13 +51,9 @@ class LiveState:
         for listener in self.listeners:
             listener(changed)
 
-    def set_rules(self, rules: Sequence[Rule]) -> None:
-        self.rules = rules
-        self.update({})
-
     def reloaded(self, settings: Settings) -> None:
         self.settings = settings
-        self.set_rules(settings.alerts)
+        self.update({})
 
     def announce(self, status: Status | None) -> None:
         if status != self.status:

@@ -62,7 +62,7 @@ def test_a_session_that_was_kept_is_no_loss(daemon, broker):
 
 
 def test_a_refused_result_is_shown_and_tried_again_but_only_the_newest(daemon, managed, peer):
-    denial = "topic write streamfit/rejected", "topic deny streamfit/results/A/#"
+    denial = "topic readwrite streamfit/rejected", "topic deny streamfit/results/A/#"
     broker = managed(GuardedMosquitto).edit(*denial).start()
     service = daemon(broker, http=True, env=login("daemon")).start()
     client = peer(broker, login=TESTER)
@@ -87,7 +87,7 @@ def test_a_refused_clearing_outlasts_a_restart(daemon, managed, peer):
     service, client = daemon(broker, env=login("daemon")).start(), peer(broker, login=TESTER)
     client.send("A", BASE)
     client.result("A")
-    broker.edit("topic write streamfit/rejected", "topic deny streamfit/results/A/#")
+    broker.edit("topic readwrite streamfit/rejected", "topic deny streamfit/results/A/#")
     client.barrier()
     client.send("A", {"delete": "all"})
     warning(client, "streamfit/results/A/3")

@@ -61,7 +61,9 @@ async def run_once(broker):
         store = Store(database)
         store.commit = lambda: (broker.reach("commit"), database.commit())
         live, metrics = LiveState(store.summaries(), None), Metrics()
-        committer = Committer(SETTINGS, store, disk, live, metrics, Notifier(SETTINGS, metrics))
+        committer = Committer(
+            SETTINGS, store, disk, live, metrics, Notifier(SETTINGS, metrics, live.health)
+        )
         committer.sequencer.connected(session_present=True)
         await committer.resume(broker)
         with suppress(Crash):

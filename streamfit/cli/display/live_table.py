@@ -11,7 +11,6 @@ from streamfit.cli.display.columns import Order
 from streamfit.cli.display.formats import HEADINGS, cells, cures, table_line
 from streamfit.cli.display.keys import reading_keys
 from streamfit.cli.display.received import Received, alert_line
-from streamfit.cli.display.screen import UNUSUAL as UNUSUAL
 from streamfit.cli.display.screen import Screen
 from streamfit.engine.alerts.alert import Alert
 from streamfit.engine.result import Result

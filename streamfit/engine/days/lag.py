@@ -1,11 +1,9 @@
 """Whether a symbol's bars are behind, judged by the clock and the symbol's own calendar."""
 
-from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 
 from streamfit.engine.days.trading_days import TradingDays
 
-_SATURDAY = 5
 _GRACE_SECONDS = 6 * 3600
 """A day's bar is due this long after the midnight that ends its date: some vendors are slow."""
 
@@ -39,23 +37,4 @@ def day_at(seconds: float, days: TradingDays) -> date:
 def _weekdays_before(day: date) -> int:
     """Counted from the first day of the year 1, which was a Monday."""
     weeks, rest = divmod(day.toordinal() - 1, 7)
-    return 5 * weeks + min(rest, _SATURDAY)
-
-
-def market_day(last_days: Iterable[date]) -> date | None:
-    """The newest day that over a quarter of the symbols have reached.
-
-    So neither one symbol with a wrong date nor many that are delisted can move it.
-    """
-    days = sorted(last_days, reverse=True)
-    return days[len(days) // 4] if days else None
-
-
-def oldest_current(market: date) -> date:
-    """An earlier last day lags. One weekday behind is usual: time zones and holidays differ."""
-    return _weekday(_weekday(market) - timedelta(1))
-
-
-def _weekday(day: date) -> date:
-    """The day itself, or the Friday before a weekend."""
-    return day - timedelta(max(day.weekday() - _SATURDAY + 1, 0))
+    return 5 * weeks + min(rest, 5)
