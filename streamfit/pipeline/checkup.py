@@ -1,12 +1,12 @@
 """Looks for the troubles that no event announces, since they consist in nothing happening.
 
-They are a feed's symbols that have no bars or are behind, rules that match no symbol, and
-calendars that run out.
+They are a feed's symbols that have no bars or are behind, a clock that is behind their bars, rules
+that match no symbol, and calendars that run out.
 """
 
 import asyncio
 import time
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import NamedTuple
 
 from streamfit.engine.alerts.mistakes import unmatched
@@ -29,6 +29,9 @@ _FAIR_SECONDS, _FAIR_POLLS = 120, 10
 
 _FAIR_TRADING_SECONDS = 3600
 """A WebSocket brings a symbol only when it trades, so it is given this much trading time."""
+
+_DAYS_AHEAD = 2
+"""A bar dated further ahead is refused, so one that is stored shows that the clock went back."""
 
 Findings = dict[Key, tuple[str, str]]
 """The cause and cure of each trouble."""
@@ -68,7 +71,8 @@ class Checkup:
     def check(self, now: float) -> Steps[None]:
         """One round. It costs a few microseconds for each fed symbol."""
         settings, health = self.settings, self._live.health
-        found = _calendars(settings, date.fromtimestamp(now))
+        today = datetime.fromtimestamp(now, UTC).date()
+        found = _calendars(settings, today) | self._check_clock(settings, today)
         for name, feed in settings.named_feeds.items():
             found |= yield from self._check_feed(settings, name, feed, now)
         found |= yield from self._check_rules(settings)
@@ -82,6 +86,16 @@ class Checkup:
                 self._log.warning("trouble", kind=kind, reason=cause, cure=cure)
             health.report(kind, cause, cure, subject)
             yield
+
+    def _check_clock(self, settings: Settings, today: date) -> Findings:
+        """With the clock set back, no newer bar is asked for or taken, and none seems due."""
+        fed = (self._live.summaries.get(each) for feed in settings.feeds for each in feed.symbols)
+        results = (summary.longest for summary in fed if summary and summary.longest)
+        newest = max(results, key=lambda result: result.date, default=None)
+        if newest is None or (newest.date - today).days <= _DAYS_AHEAD:
+            return {}
+        cause = f"the clock says {today}, but {quoted(newest.symbol)} has a bar of {newest.date}"
+        return {("feed", "the clock"): (cause, "set this machine's clock, or delete that bar")}
 
     def _check_rules(self, settings: Settings) -> Steps[Findings]:
         """The rules that match no symbol. While a backfill brings symbols, none is added."""

@@ -72,6 +72,15 @@ def test_the_only_symbol_of_a_feed_does_not_stop_the_heartbeat(desk):
     assert desk.at("2025-05-01T12:00").keys() == {("symbol", "A")}
 
 
+def test_a_clock_that_is_behind_the_bars_stops_the_heartbeat(desk):
+    desk = desk(feeds=[SHARES])
+    desk.bars(THURSDAY, "A", "B", "C")
+    assert not desk.at("2025-04-15T00:00")
+    (trouble,) = desk.at("2025-04-14T23:59").values()
+    assert trouble.stops_heartbeat and trouble.text.startswith("the clock says 2025-04-14, but 'A'")
+    assert not desk.at("2025-04-17T20:00")
+
+
 def test_plain_history_is_no_trouble(desk):
     desk = desk(feeds=[COINS], calendar="XNYS")
     desk.bars(date(2012, 3, 2), "OLD")
