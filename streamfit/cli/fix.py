@@ -162,9 +162,8 @@ def _copy(settings: Settings, old: str, new: str) -> None:
             raise StreamfitError(f"the store has no bars for {quoted(old)}")
         fresh = list(_lacking(own, [bar for day, bar in bars.items() if copied.get(day) != bar]))
         if not fresh:
-            if lacking := [mend for day, mend in mends.items() if day not in own_mends]:
-                ticks = with_mends([*_held(settings, new)[0].values(), *lacking])
-                _store(settings, new, [tick for tick in ticks if isinstance(tick, Marked)])
+            lacking = [mend for day, mend in mends.items() if day not in own_mends]
+            _copy_mends(settings, new, lacking, own)
             return
         _store(settings, new, fresh)
         if not _held(settings, new)[0].keys() >= bars.keys():
@@ -174,6 +173,18 @@ def _copy(settings: Settings, old: str, new: str) -> None:
             )
         copied = bars
     raise StreamfitError(f"ticks keep coming for {quoted(old)}; stop its feed, and try again")
+
+
+def _copy_mends(
+    settings: Settings, new: str, mends: list[Mend], own: Mapping[date, Bar | Split]
+) -> None:
+    """Store the mends under the new symbol, and apply them to the bars that were its `own`."""
+    if not mends:
+        return
+    rows = with_mends([*_held(settings, new)[0].values(), *mends])
+    ticks = [row for row in rows if isinstance(row, Marked)]
+    ticks += [tick._replace(mark="poll") for tick in ticks if isinstance(own.get(tick.day), Bar)]
+    _store(settings, new, ticks)
 
 
 def _held(settings: Settings, symbol: str) -> tuple[dict[date, Bar | Split], dict[date, Mend]]:

@@ -188,3 +188,14 @@ def test_a_daemon_that_keeps_no_mends_is_named(mosquitto, peer):
         pool.submit(confirm)
         done = fix("A", DAY["date"], "--delete", "--broker", mosquitto.url)
     assert done.exit_code == 0 and "too old to keep a mend" in done.stderr
+
+
+def test_a_rename_mends_the_bars_that_the_new_names_feed_has_brought(daemon, peer):
+    service = daemon(windows=[20]).start()
+    client, where = peer(service), ("--broker", service.url, "--state-dir", service.state)
+    for symbol in ("OLD", "NEW"):
+        client.send(symbol, [*CLEAN[:30], DAY | {"high": DAY["high"] * 100}, *CLEAN[31:]])
+        client.result(symbol, 20, flaw="spike")
+    fix("OLD", DAY["date"], "--high", DAY["high"], "--low", DAY["low"], *where)
+    assert "spike" not in fix("OLD", "--rename", "NEW", *where).stdout
+    until(lambda: essence(client.result("NEW", 20)) == alone("NEW", CLEAN, 20), "the mend")
