@@ -44,6 +44,9 @@ from streamfit.settings.sections import (
 )
 from streamfit.topics import Topics, level, matched
 
+_WEEKDAYS, _ALL_DAYS = (240, 262), (360, 366)
+"""The least and most that people give as the days in a year, of five-day and seven-day markets."""
+
 
 def _checked_by(parse: Callable[[str], object]) -> AfterValidator:
     def check(text: str) -> str:
@@ -138,7 +141,8 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _feeds_agree(self) -> Self:
-        """Two feeds that poll one symbol would replace each other's bars for ever."""
+        """Two feeds that poll one symbol would replace each other's bars for ever, and a symbol
+        that is stored under another name would lose its feed's calendar."""
         polled: set[str] = set()
         for feed in self.feeds:
             for symbol in feed.symbols:
@@ -149,6 +153,14 @@ class Settings(Section):
                 if feed.polled and symbol in polled:
                     raise ValueError(f"feeds: two of them poll {quoted(symbol)}; keep it in one")
             polled.update(feed.symbols if feed.polled else ())
+        for symbol in sorted(polled):
+            topic = self.topics.ticks(symbol)
+            first = next(e for e in self.tick_filters if matched(e.filter, topic) is not None)
+            if first.symbol_prefix:
+                raise ValueError(
+                    f"feeds: the symbol_prefix of the filter {first.filter} would rename "
+                    f"{quoted(symbol)}; give that prefix a filter of its own"
+                )
         return self
 
     @cached_property
@@ -197,8 +209,8 @@ class Settings(Section):
             name = feed.market_calendar
             free = [escape(each) for each in feed.symbols if not _days_among(patterns, each)]
             # A general figure that is the other kind of market's would be 17% to 20% out.
-            wrong, right = (252, 365) if name == ALWAYS_OPEN else (365, 252)
-            periods = right if self.periods_per_year == wrong else None
+            wrong, right = (_WEEKDAYS, 365) if name == ALWAYS_OPEN else (_ALL_DAYS, 252)
+            periods = right if wrong[0] <= self.periods_per_year <= wrong[1] else None
             general = name == self.calendar and not (periods or self.day_starts)
             if name and free and not general:
                 patterns.append(

@@ -23,16 +23,24 @@ def markets(settings):
         {"calendar": "XNYS"},
         {"periods_per_year": 252},
         {"periods_per_year": 365},
+        {"periods_per_year": 365.25},
         {"calendar": "24/7", "periods_per_year": 365},
     ],
 )
 def test_shares_and_coins_are_each_annualised_rightly_whatever_is_general(general):
     settings = Settings.model_validate({"feeds": [SHARES, COINS]} | general)
-    assert markets(settings) == [("XNYS", 252)] * 2 + [("24/7", 365)] * 2
+    coins = max(365, settings.periods_per_year)
+    assert markets(settings) == [("XNYS", 252)] * 2 + [("24/7", coins)] * 2
     assert not any("17% low" in text for text in settings.load_calendars())
     # A sender and a cluster's other nodes know only this much of the settings.
     told = Settings.model_validate(json.loads(json.dumps(settings.fitting())))
     assert (markets(told), told.fitting()) == (markets(settings), settings.fitting())
+
+
+@pytest.mark.parametrize(("general", "coins"), [(250, 365), (260, 365), (1, 1)])
+def test_any_count_of_weekdays_is_for_the_shares_alone(general, coins):
+    settings = Settings(feeds=[SHARES, COINS], periods_per_year=general)
+    assert markets(settings) == [("XNYS", general)] * 2 + [("24/7", coins)] * 2
 
 
 def test_a_list_of_patterns_beats_a_feeds_calendar():
@@ -74,6 +82,7 @@ def test_no_secret_of_a_feed_or_the_heartbeat_is_shown():
         ({"feeds": STREAM | {"shape": "alpacca"}}, "unknown shape"),
         ({"feeds": COINS | {"symbols": [""]}}, "feeds: .*symbol"),
         ({"feeds": [COINS, COINS | {"source": "kraken"}]}, "two of them poll"),
+        ({"feeds": COINS, "ticks": {"filter": "streamfit/#", "symbol_prefix": "X:"}}, "rename"),
         ({"symbols": {"match": [], "scale": "price"}}, "expected a pattern"),
         ({"health": {"heartbeat_url": "beat.example"}}, "http:// or https://"),
         ({"web": {"allowed_origins": "https://desk.example/page"}}, "no path"),
