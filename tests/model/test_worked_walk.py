@@ -1,16 +1,16 @@
-"""The worked walk of docs/maths.md is what the paper's equations and the code give."""
+"""The worked walk of docs/internals/maths.md is what the paper's equations and the code give."""
 
 import doctest
 import re
 from fractions import Fraction
 from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs" / "maths.md"
+PAGE = Path(__file__).parents[2] / "docs" / "internals" / "maths.md"
 
 
 def test_its_examples_print_what_it_shows():
     failed, tried = doctest.testfile(str(PAGE), module_relative=False, encoding="utf-8")
-    assert (failed, tried) == (0, 9)
+    assert (failed, tried) == (0, 6)
 
 
 def test_its_table_follows_equation_8():

@@ -12,7 +12,7 @@ from tests.test_docs import blocks
 
 
 def test_the_manuals_request_gets_the_manuals_answer():
-    request, answer = blocks("brokers.md", "json")
+    _, request, answer = blocks("reference/messages.md", "json")
     processor = Processor(Settings(), MemoryLedger(), {})
     finish(processor.handle(Message("streamfit/ticks/A", request.encode(), 1), 0))
     topic, payload, retain = processor.take().publications[-1]

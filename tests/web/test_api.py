@@ -97,6 +97,6 @@ async def test_the_manual_lists_every_metric(served):
     site = await served(web={"symbol_gauges": True})
     Notifier(site.settings, site.metrics)
     served_names = re.findall(r"# TYPE (streamfit_\w+)", (await site.get("/metrics")).body)
-    manual = (Path(__file__).parents[2] / "docs" / "metrics.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\| `(streamfit_\w+)`", manual, re.MULTILINE)
+    manual = (Path(__file__).parents[2] / "docs/reference/http.md").read_text(encoding="utf-8")
+    listed = re.findall(r"`(streamfit_\w+)`", manual)
     assert set(listed) == {name for name in served_names if not name.endswith("_created")}

@@ -1,4 +1,4 @@
-"""The examples of docs/subscribing.md, run from the manual's own text."""
+"""The examples of docs/guides/subscribe.md, run from the manual's own text."""
 
 import re
 import subprocess
@@ -17,7 +17,7 @@ from tests.support.bars import BASE
 from tests.support.daemon import environment
 from tests.support.waiting import until
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "subscribing.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs/guides/subscribe.md").read_text(encoding="utf-8")
 
 
 def example(language, replacements=()):
