@@ -42,9 +42,9 @@ class FormerBridge(Bridge):
         self._confirm_changeover = confirm
 
     async def caught_up(self) -> None:
-        """Wait until all that the session holds now is in the log."""
+        """Wait until all that the session holds now is in the log, however long that takes."""
         now = time.time()
-        while self.caught_up_at < now:
+        while self._catch_up.proven_at < now:
             await asyncio.sleep(_LOOK_EVERY)
 
     async def unsubscribe(self) -> None:

@@ -34,7 +34,7 @@ class NodeContext:
     fed: bool = False
     """Whether every tick filter has a bridge, on whichever node."""
     fed_until: float = 0.0
-    """Every tick that was sent before this `time.time()` is in the log."""
+    """The ticks sent before this `time.time()` are in the log, or were waited for long enough."""
     notices_wanted: bool = False
     """Whether any node has receivers for notices."""
     sessions: dict[str, SessionHealth] = field(default_factory=dict)

@@ -1,15 +1,20 @@
 """Ticks that were queued under other filters, or another client id, are kept and come first."""
 
+import asyncio
 from itertools import islice
+from types import SimpleNamespace
 
 import pytest
 
+from streamfit.cluster.changeover import FormerBridge
 from streamfit.cluster.storage.sessions import Sessions
 from streamfit.cluster.storage.subjects import digest
+from streamfit.mqtt import catch_up
 from streamfit.mqtt.connection import connect
 from streamfit.settings import Settings
 from tests.cluster.feeds import SYMBOLS, Load, assert_as_single_daemon, revisions, rows
 from tests.cluster.rig import Cluster, exported
+from tests.cluster.unconnected import context
 from tests.support.brokers import Mosquitto, NatsMqtt, RabbitMQ
 from tests.support.waiting import until
 
@@ -59,6 +64,20 @@ def test_a_long_queue_on_other_brokers(jetstream, managed, daemon, peer, kind):
     cluster = Cluster(jetstream(1).start(), managed(kind).start(), daemon)
     client = peer(cluster, "streamfit/results/#", persistent=True)
     carries_over(cluster, client, settings(NARROW), settings(WIDE), 1500, SYMBOLS[:9])
+
+
+async def test_a_former_session_is_never_let_go_of_with_a_backlog_however_long(monkeypatch):
+    """Silence is judged after a bounded wait. To let go so would lose the rest of the queue."""
+    monkeypatch.setattr(catch_up, "_LONGEST_WAIT", 0)
+    bridge = FormerBridge(context(), WIDE, Sessions("streamfit", [WIDE]), confirm=None)
+    waiting = asyncio.create_task(bridge.caught_up())
+    await asyncio.sleep(0)
+    bridge._catch_up.taken(100)
+    bridge._catch_up.settled(SimpleNamespace(inbox=[None] * 100))
+    assert bridge.caught_up_at > 0
+    done, _ = await asyncio.wait([waiting], timeout=0.1)
+    waiting.cancel()
+    assert not done
 
 
 @SOAK
