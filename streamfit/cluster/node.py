@@ -159,7 +159,7 @@ class Node:
         )
         context.online = online.within(topic.max_packet)
         news: Status | None = online if serving else None
-        if failure := self._failures.lasting:
+        if failure := next(iter(self._failures.lasting.values()), None):
             news, problem = Status.stalled(str(failure), troubles, daemon=OWNER), str(failure)
         elif not topic.connected:
             problem = str(topic.error or "not yet connected to the broker")

@@ -5,9 +5,9 @@ page, metrics and heartbeat speak for the whole cluster. One node tells the rece
 is cut off from JetStream cannot know whether another does, and so tells them too.
 """
 
-from contextlib import suppress
+from collections.abc import Iterator
 from datetime import UTC, datetime
-from typing import Any
+from itertools import zip_longest
 
 from pydantic import ValidationError
 
@@ -18,6 +18,8 @@ from streamfit.mqtt.errors import BrokerError
 from streamfit.pipeline.health import Kind, Trouble
 
 _IN_A_LEASE = 20
+"""The most troubles that a node passes on. A lease is written twice a second, so must be small."""
+
 _STARTING = "the node has not yet begun to serve"
 _CURES: dict[Kind, str] = {
     "broker": "check that the broker is running and can be reached. streamfit keeps trying",
@@ -36,6 +38,8 @@ class NodeHealth:
         self._has_served = False
         # A trouble from the outset, so that a node which never comes up sends no heartbeat.
         self.report("cluster", _STARTING)
+        self._only_starting = True
+        """Whether that is all there is to our trouble of the kind "cluster"."""
 
     @property
     def undelivered(self) -> str | None:
@@ -51,31 +55,39 @@ class NodeHealth:
 
     def for_lease(self) -> list[Trouble]:
         """The gravest of our own. That we are only starting is no trouble of the cluster's."""
-        own = [each for each in self._node.health.own if not each.cause.startswith(_STARTING)]
+        own = self._node.health.own
+        if self._only_starting:
+            own = [each for each in own if each.kind != "cluster"]
         return [each.shortened() for each in own[:_IN_A_LEASE]]
 
     def take_stock(self, broker_error: BrokerError | None, *, serving: bool) -> None:
         """Call at each renewal of the lease, whether it worked or not."""
         node, leases = self._node, self._leases
         self._has_served |= serving
-        failure = node.failures.lasting
-        of_broker = isinstance(failure, BrokerError)
-        self.report("broker", broker_error or (failure if of_broker else None))
-        cut_off = None if of_broker else failure
-        self.report("cluster", cut_off or (None if self._has_served or of_broker else _STARTING))
+        failures = node.failures.lasting
+        of_broker = [each for each in failures.values() if isinstance(each, BrokerError)]
+        of_nats = [each for each in failures.values() if each not in of_broker]
+        broker_error = broker_error or next(iter(of_broker), None)
+        self._only_starting = not (self._has_served or broker_error or of_nats)
+        self.report("broker", broker_error)
+        self.report("cluster", _STARTING if self._only_starting else next(iter(of_nats), None))
         self.report("publishing", self.undelivered)
-        others = [] if cut_off and "lease" in node.failures else leases.others
+        others = [] if "lease" in failures else leases.others  # what we last read of them is stale
         node.health.adopt(trouble for member in others for trouble in self._troubles_of(member))
         tellers = [name for name, member in leases.members.items() if member.report.tells]
         node.notifier.tells_troubles = not others or leases.name <= min(tellers, default="")
 
-    def _troubles_of(self, member: Member) -> list[Trouble]:
-        listed: Any = member.report.troubles
-        with suppress(ValidationError):  # a later release may have kinds that we do not know
-            if listed is not None:
-                return [Trouble.model_validate(each) for each in listed]
+    def _troubles_of(self, member: Member) -> Iterator[Trouble]:
+        """Another node's troubles. One that we cannot read is shown by its sentence, as advice.
+
+        An earlier release gives only sentences, and a later one may have kinds that we do not know.
+        """
         cure = "see the log of the node that runs another release"
-        return [
-            Trouble(kind="advice", subject=text, cause=text, cure=cure, since=self._began)
-            for text in member.report.warnings
-        ]
+        for listed, text in zip_longest(member.report.troubles or (), member.report.warnings):
+            try:
+                yield Trouble.model_validate(listed)
+            except ValidationError:
+                if text:
+                    yield Trouble(
+                        kind="advice", subject=text, cause=text, cure=cure, since=self._began
+                    )

@@ -36,10 +36,10 @@ class Failures:
         self._log = Throttle()
 
     @property
-    def lasting(self) -> Exception | None:
-        """The oldest failure, if it has lasted longer than a change of leader."""
-        since, error = next(iter(self._current.values()), (0.0, None))
-        return error if time.monotonic() - since > _PASSING_SECONDS else None
+    def lasting(self) -> dict[str, Exception]:
+        """The failures that have lasted longer than a change of leader, the oldest first."""
+        before = time.monotonic() - _PASSING_SECONDS
+        return {name: error for name, (since, error) in self._current.items() if since < before}
 
     def __contains__(self, name: str) -> bool:
         return name in self._current
