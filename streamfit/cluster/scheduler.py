@@ -38,8 +38,8 @@ class Scheduler:
         self._jobs = self._bridges | self._workers
         self._jobs |= {CHANGEOVER: partial(Changeover, node), NOTICES: partial(NoticeSender, node)}
         self._running: dict[Job, asyncio.Task[None]] = {}
-        self._announced: set[Job] = set()
-        self._failing: set[str] = set()
+        self._announced: set[Job] = set()  # in the log
+        self._failing: set[str] = set()  # the names of the jobs that a broker's error ended
         self._feeds_kept_until = 0.0
 
     @property
@@ -128,16 +128,19 @@ class Scheduler:
         await end(self._running.values())
 
     def _share_of_feeds(self, leases: Leases, feeds: dict[str, str]) -> set[str]:
-        """Each feed goes to one of the nodes whose settings have it.
+        """The feeds' jobs that should be ours. Each goes to one of the nodes that have that feed.
 
-        When the broker is away for all, a feed stays where it is, with the messages that it holds.
+        While none of those has the broker, it stays where it is, with the messages that it holds.
         """
-        ready = {name for name, member in leases.members.items() if member.report.ready}
-        if leases.name in ready or not ready:
+        ready = {name: member for name, member in leases.members.items() if member.report.ready}
+        if leases.name in ready:
             self._feeds_kept_until = time.monotonic() + _FEED_GRACE_SECONDS
-        if leases.name not in ready and time.monotonic() < self._feeds_kept_until:
-            return feeds.keys() & {job.name for job in self._running}
-        return {job for job, name in feeds.items() if leases.share([job], partial(_has_feed, name))}
+            return {j for j, name in feeds.items() if leases.share([j], partial(_has_feed, name))}
+        held = feeds.keys() & {job.name for job in self._running}
+        wanted = {job for job in held if any(_has_feed(feeds[job], m) for m in ready.values())}
+        if not wanted:
+            self._feeds_kept_until = time.monotonic() + _FEED_GRACE_SECONDS
+        return held if time.monotonic() < self._feeds_kept_until else held - wanted
 
     def _stop(self, job: Job) -> None:
         if not job.stopping:
