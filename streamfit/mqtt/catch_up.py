@@ -1,10 +1,10 @@
 """Tells when the broker last had no backlog for a session.
 
 MQTT shows no queue length, and an empty inbox proves nothing: a broker with a backlog sends as
-much as it allows to be unacknowledged, and waits. So with everything acknowledged we make a round
-trip. If much less than the most that we have ever held comes ahead of the answer, the broker had
-no more to send. RabbitMQ and NATS answer apart from their queues, and can do so first. So after a
-full window such a round trip counts only after a while, or as one of many in a row.
+much as it allows to be unacknowledged, its *window*, and waits. So with everything acknowledged we
+make a round trip. If much less than the most that we have ever held comes ahead of the answer, the
+broker had no more to send. RabbitMQ and NATS answer apart from their queues, and can do so first.
+So after a full window such a round trip counts only after a while, or as one of many in a row.
 
 An even feed from a distant broker never lets us hold many, yet sends several during each trip. So
 when the trips keep failing, we keep our acknowledgements back for a moment, to see how many the
@@ -25,10 +25,15 @@ _DOUBT_SECONDS = 2.0
 """Longer than a busy broker's queue pauses."""
 
 _IN_A_ROW = 10
-"""For a feed whose bursts fill the window more often than that."""
+"""This many good round trips in a row end the doubt, for a feed whose bursts keep renewing it."""
 
 _MEASURE_AFTER = 1.5
+"""Seconds with no good round trip, after which we measure the broker's window."""
+
 _MEASURED_TRIPS = 4
+_LONGEST_MEASURE = 3.0
+"""Ticks wait while we measure, and a broker whose queue is full may drop its answer."""
+
 _LONGEST_WAIT = 60.0
 """Seconds after which a backlog no longer excuses a symbol's silence."""
 
@@ -40,13 +45,16 @@ class CatchUp:
 
     def __init__(self) -> None:
         self.at = 0.0
-        """What was sent before this `time.time()` has come, or has been waited for long enough."""
+        """What was sent before this `time.time()` has come, or has been waited for long enough.
+
+        That will do to judge silence. Before anything is given up, wait for `proven_at`.
+        """
         self.proven_at = 0.0
         """All that was sent before this `time.time()` is known to have come."""
         self._measure_at = time.monotonic() + _MEASURE_AFTER
         self._give_up_at = time.monotonic() + _LONGEST_WAIT
-        self._most = 0
-        self._full_at: float | None = None
+        self._most = 0  # the most messages that we have held at once: our idea of the window
+        self._full_at: float | None = None  # when we last held as many
         self._in_a_row = 0
         self._acknowledged = 0
         self._next_at = 0.0
@@ -87,15 +95,17 @@ class CatchUp:
             self._round_trip.cancel()
 
     async def _measure_window(self, inlet: Connection) -> None:
-        with suppress(BrokerError), inlet.withholding() as unacknowledged:
-            for _ in range(_MEASURED_TRIPS):
-                await inlet.unsubscribe([_NO_SUBSCRIPTION])
+        with suppress(BrokerError, TimeoutError), inlet.withholding() as unacknowledged:
+            async with asyncio.timeout(_LONGEST_MEASURE):
+                for _ in range(_MEASURED_TRIPS):
+                    await inlet.unsubscribe([_NO_SUBSCRIPTION])
         if len(unacknowledged) >= max(self._most, _LEAST_WINDOW):
             self._full_at = time.monotonic()
         self._most = max(self._most, len(unacknowledged))
         self._measure_at = time.monotonic() + _MEASURE_AFTER
 
     async def _ask(self, inlet: Connection, began: float, acknowledged: int) -> None:
+        """Make a round trip. It is good if little comes ahead of the answer."""
         self._next_at = time.monotonic() + EVERY_SECONDS / 2
         with suppress(BrokerError):
             await inlet.unsubscribe([_NO_SUBSCRIPTION])

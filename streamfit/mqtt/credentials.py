@@ -33,7 +33,8 @@ def client_context(credentials: Credentials) -> ssl.SSLContext:
 def _context(
     ca_file: Path | None, cert_file: Path | None, key_file: Path | None, _contents: object
 ) -> ssl.SSLContext:
-    in_hand = ca_file
+    """`_contents` is there for the cache, so that a changed file makes a new context."""
+    in_hand = ca_file  # the file to blame
     try:
         context = ssl.create_default_context(cafile=ca_file)
         if in_hand := cert_file:

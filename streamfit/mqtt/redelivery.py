@@ -77,12 +77,13 @@ class Sequencer:
         self._last_id: int = last_id
         self._owed: dict[int, tuple[int, float]] = {each: (at, until) for each, at, until in owed}
         """For each skipped packet id, the order kept free for it and when that is given up."""
-        self._resumed = False
+        # The rest is about the present connection.
+        self._resumed = False  # whether its first fresh packet id is yet to be checked for a gap
         self._rewound = 0
-        self._quiet_at = 0.0
-        self._kept_free: int | None = None
-        self._renumbered = False
-        self._last_dup = 0
+        self._quiet_at = 0.0  # when to stop waiting for further redeliveries
+        self._kept_free: int | None = None  # the order for redeliveries that come out of turn
+        self._renumbered = False  # whether the broker has begun its packet ids afresh
+        self._last_dup = 0  # the packet id of the latest redelivery
         self._run: _Run | None = None
         self._held: list[tuple[Delivery, Receipt | None]] = []
 

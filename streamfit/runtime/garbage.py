@@ -12,7 +12,9 @@ import time
 
 _YOUNG_EVERY = 0.05
 _FULL_EVERY = 10
+"""The fewest seconds between two full collections."""
 _REST_PER_WORK = 1000
+"""After a full collection, the next waits this many times as long as it took."""
 _NEVER = 2**31 - 1
 
 

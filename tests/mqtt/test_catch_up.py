@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 
 import pytest
@@ -64,6 +64,26 @@ async def test_only_a_broker_with_no_backlog_is_caught_up_with(steps, expected, 
 async def test_batches_before_the_first_look_do_not_add_up_to_a_larger_window(monkeypatch):
     """As when a backlog is worked on ahead of the SUBACK, or before any rule watches silence."""
     assert not await caught_up([FULL] * 12, monkeypatch, earlier=[WINDOW] * 5)
+
+
+async def test_acknowledgements_go_on_if_the_broker_drops_an_answer(monkeypatch):
+    """As Mosquitto does while its queue for us is full."""
+    monkeypatch.setattr(catch_up, "_MEASURE_AFTER", -1)
+    monkeypatch.setattr(catch_up, "_LONGEST_MEASURE", 0.01)
+    released, follower = asyncio.Event(), CatchUp()
+
+    @contextmanager
+    def withholding():
+        try:
+            yield []
+        finally:
+            released.set()
+
+    def unanswered(_):
+        return asyncio.Event().wait()
+
+    follower.settled(SimpleNamespace(inbox=[], withholding=withholding, unsubscribe=unanswered))
+    await asyncio.wait_for(released.wait(), 5)
 
 
 async def test_an_even_feed_from_a_distant_broker_is_caught_up_with(managed, mosquitto):
