@@ -20,8 +20,8 @@ ROUND_THE_CLOCK = (ALWAYS_OPEN, WEEKDAYS)
 _HOLIDAYS_AS_HALF_DAYS = ("CMES", "IEPA")
 """These trade for some hours on US holidays, which vendors put in the next day's bar."""
 
-_QUIET_DATES = {WEEKDAYS: ((12, 25), (1, 1)), "CMES": ((7, 3),)}
-"""Months and days that are listed as full sessions, but which vendors treat as holidays."""
+_WORLD_HOLIDAYS = ((12, 25), (1, 1))
+"""The months and days on which even FX stops, though the calendar 24/5 has no holidays."""
 
 _FIRST_DAY = date(1970, 1, 1)
 """pandas works out no holiday before this."""
@@ -177,9 +177,9 @@ def _library(name: str) -> Any:
 
 def _optional_days(name: str, source: Any) -> list[date]:
     """The trading days for which vendors often have no daily bar."""
-    days = list(source.early_closes.date) if name in _HOLIDAYS_AS_HALF_DAYS else []
-    dates = _QUIET_DATES.get(name, ())
-    return days + [day for day in source.sessions.date if (day.month, day.day) in dates]
+    if name == WEEKDAYS:
+        return [day for day in source.sessions.date if (day.month, day.day) in _WORLD_HOLIDAYS]
+    return list(source.early_closes.date) if name in _HOLIDAYS_AS_HALF_DAYS else []
 
 
 def _hours(source: Any) -> Iterable[Hours]:
