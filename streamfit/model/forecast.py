@@ -54,7 +54,8 @@ class Forecast:
         self._year_ago = prices.middle(back + self.moves)
         self._range = self._size = self._middle = self._reach = 0
         self._blends = self._floors = (0.0, 0.0, 0.0)
-        self._expected = self.usual = nan
+        self._expected = nan  # yesterday's forecast for today
+        self.usual = nan
         """The reach that yesterday expected of today, by which spikes are judged. NaN at first."""
         self.revise(prices.high(back), prices.low(back))
 

@@ -1,5 +1,7 @@
 """Funnels: strings pulled taut from a fixed point, through some bars, to the last high and low.
 
+A point is a day's number x and a price y. A string must pass between each day's high and low.
+
 The two strings share their course up to an apex. Beyond it the upper one bends only at highs and
 the lower one only at lows. Every other way out of the last bar, to a further point or along a
 given slope, leaves from one of those bends. Bends never change once made, so an older funnel

@@ -1,5 +1,7 @@
 """The paper's problem (2): the calmest path that takes one price from each bar.
 
+The walk chooses each day's move by itself. Here the moves must also join up into one run of prices.
+
 That path is a taut string whose two loose ends both have the slope ν. It is held here as two
 funnels that open away from an *anchor*, a touch that the bars force whatever ν is. A new bar
 extends the forward funnel. The backward funnel was built a bar at a time and each stage kept, so

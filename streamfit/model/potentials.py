@@ -3,11 +3,23 @@
 A bound is kept as a *key*: 2a for a lower bound a, and 2b + 1 for an upper bound b. A number t has
 a *place* among the keys, ⌊t⌋ + ⌈t⌉. A key is at or below that place exactly when a ≤ t or b < t.
 So a fraction is compared with bounds in integers, and ties need no special case.
+
+For example, the interval [3, 4] has the keys 6 and 9. The numbers 3, 3.5 and 4 have the places 6,
+7 and 8, so each has passed the lower bound, and none has passed the upper.
 """
 
 from collections.abc import Iterator
 
 from sortedcontainers import SortedList
+
+
+def bound_of(key: int) -> int:
+    return key >> 1
+
+
+def is_upper(key: int) -> bool:
+    """Whether a key stands for an upper bound bᵢ, and not a lower bound aᵢ."""
+    return key & 1 == 1
 
 
 def place_of(numerator: int, denominator: int) -> int:
@@ -25,7 +37,8 @@ class Potentials:
     The newest interval's keys are held beside the sorted list until the next interval is added.
     It is today's, which a trade may soon replace, and then it never enters the list at all.
 
-    The list is slow to search, so the gap between its keys that the last walk ended in is kept.
+    A search of the list is slow, and ν seldom moves far. So we remember the gap, between two of its
+    keys, in which the last walk ended. A move within that gap needs no search.
     """
 
     def __init__(self, keys: list[int]) -> None:
@@ -38,7 +51,7 @@ class Potentials:
         for key in self._held:
             self._listed.add(key)
             if self._below < key < self._above:
-                self._below = self._above
+                self._below = self._above  # forget the gap
         self._held = [a + a, b + b + 1]
 
     def remove(self, a: int, b: int) -> None:
@@ -56,7 +69,10 @@ class Potentials:
         return in_gap and all((key > start) == (key > end) for key in self._held)
 
     def beyond(self, place: int, rising: bool) -> Iterator[int]:
-        """The keys that a walk from this place meets, in turn. O(log N), then O(1) for each."""
+        """The keys that a walk from this place meets, in turn. O(log N), then O(1) for each.
+
+        It merges the held keys with the listed ones, and keeps the gap wherever the caller stops.
+        """
         held = [key for key in self._held if (key > place) == rising]
         if rising:
             listed = self._listed.irange(place + 1)
@@ -80,4 +96,4 @@ class Potentials:
         low, high = (listed[half - 1], listed[half]) if half else (held[0], held[1])
         if held:
             low, high = max(low, held[0]), min(high, held[1])
-        return low >> 1, high >> 1
+        return bound_of(low), bound_of(high)

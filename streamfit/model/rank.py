@@ -14,13 +14,14 @@ _LEAST_DAYS: Final = 60
 
 
 class Rank:
-    """A window's `vol` on each of the last `DAYS` days, by day and by size. Give them oldest first.
+    """A window's `vol` on each of the last `DAYS` days, held both in time order and sorted.
 
     >>> Rank([0.1] * 45 + [0.3] * 15).place_today(0.3)
     0.75
     """
 
     def __init__(self, values: list[float]) -> None:
+        """`values` are those of the days before today, oldest first."""
         self._by_day = array("d", values)  # a ring, once it is full
         self._by_size = array("d", sorted(values))
         self._count = len(values)

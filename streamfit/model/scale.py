@@ -8,7 +8,7 @@ from operator import truediv
 from typing import Any, Final, TypeAlias
 
 Wide: TypeAlias = Any
-"""An integer beyond 64 bits. Compiled, an `int` is tried for a machine word after each step."""
+"""An integer that needs over 64 bits. As an `int`, mypyc would keep trying to fit it in a word."""
 
 _JUMP: Final = (27, 20)
 """Ranges further apart than this ratio, 1.35, look like a split, even one as small as 3-for-2."""
@@ -64,11 +64,11 @@ class Scale(ABC):
 
     @abstractmethod
     def change(self, before: int, after: int) -> float:
-        """The return between two values on the grid, which are given doubled."""
+        """The return between two prices, each given as twice its value on the grid."""
 
     @abstractmethod
     def moved(self, start: int, steps: float) -> float:
-        """The price at some grid steps from a value, which is given doubled."""
+        """The price that lies `steps` above another, given as twice its value on the grid."""
 
     @abstractmethod
     def far_above(self, low: int, high: int) -> bool:

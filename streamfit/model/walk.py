@@ -1,5 +1,8 @@
 """The paper's Algorithm 1, which solves its problem (5), for a set of intervals that changes.
 
+The paper is Kruk, Nierman and Shi, "Combinatorial Algorithm for Quadratic Programs with Laplacian
+Structure". Numbers of equations and theorems are its own.
+
 The problem is to choose an xᵢ in each interval [aᵢ, bᵢ] so that their variance is least. Given an
 estimate ν̄, equation (8) sets each xᵢ as near to ν̄ as its interval allows. The estimate is optimal
 when it equals the true mean ν of those xᵢ (Theorem 1). Until then, it walks towards ν from one
@@ -12,13 +15,16 @@ We depart from the paper in two ways, which make an update cost O(log N) and not
   lands on that mean. Crossing a potential pins or frees one xᵢ, so a running sum gives the mean.
 - After a change, the walk starts from the previous optimum, and not from the median potential.
 
+To stay in integers, a bound is held as a *key*, and ν̄ and the mean as *places* among the keys.
+Both are about twice the number that they stand for, and keep its order: see potentials.py.
+
 docs/maths.md works through the example below.
 """
 
 from collections.abc import Iterable
 from math import sqrt
 
-from streamfit.model.potentials import Potentials, place_of
+from streamfit.model.potentials import Potentials, bound_of, is_upper, place_of
 from streamfit.model.scale import Wide, ratio, square
 
 
@@ -35,19 +41,24 @@ class Walk:
         keys = sorted([key for a, b in intervals for key in (2 * a, 2 * b + 1)])
         self.n = len(keys) // 2
         if nu_bar is None:
-            nu_bar = place_of(keys[self.n] >> 1, 1)
+            nu_bar = place_of(bound_of(keys[self.n]), 1)
         self.nu_bar = nu_bar
         """The estimate ν̄, as its place among the potentials' keys."""
         # Equation (8): xᵢ is pinned at a bᵢ below the estimate, or at an aᵢ above it.
-        x = [key >> 1 for key in keys if (key <= nu_bar if key & 1 else key > nu_bar)]
+        x = [bound_of(key) for key in keys if (key <= nu_bar if is_upper(key) else key > nu_bar)]
         self.pinned = len(x)
-        """How many xᵢ are pinned. At the optimum, 0 means that Assumption 1 does not hold."""
+        """How many xᵢ are pinned. At the optimum it is 0 only if all intervals share a point.
+
+        The paper's Assumption 1 rules that out, but a few days of prices often do it.
+        """
         self.total = sum(x)
         """The sum of the pinned xᵢ."""
         self.squares: Wide = sum([each * each for each in x])
         """The sum of their squares."""
         self._potentials = Potentials(keys)
         self._shared = (0, 0)  # the range that all intervals share, if nothing is pinned
+        self._estimate = (0.0, 0.0, 0.0, 0.0)
+        self._estimated_from: tuple[int, int, int, Wide, Wide] = (0, 0, 0, 0, 0)
 
     def add(self, a: int, b: int) -> None:
         """Take in an interval. O(log N)."""
@@ -90,27 +101,32 @@ class Walk:
 
     def estimate(self, unit: Wide) -> tuple[float, float, float, float]:
         """ν, σ, and the least and greatest optimal ν, each divided by `unit` and rounded once."""
-        total, count = self.nu()
-        nu = ratio(total, count * unit)
         if not self.pinned:
-            return nu, 0.0, ratio(self._shared[0], unit), ratio(self._shared[1], unit)
-        spread, weight = self.variance()
-        return nu, sqrt(ratio(spread, weight * unit * unit)), nu, nu
+            low, high = self._shared
+            return ratio(low + high, 2 * unit), 0.0, ratio(low, unit), ratio(high, unit)
+        # Most intervals come and go without being pinned, and leave ν and σ just as they were.
+        inputs = (self.n, self.pinned, self.total, self.squares, unit)
+        if inputs != self._estimated_from:
+            nu = ratio(self.total, self.pinned * unit)
+            spread, weight = self.variance()
+            sigma = sqrt(ratio(spread, weight * unit * unit))
+            self._estimate, self._estimated_from = (nu, sigma, nu, nu), inputs
+        return self._estimate
 
     def _walk_towards(self, mean: int) -> tuple[int, int]:
         """Cross potentials until the mean lies before the next, and return the steps and the mean.
 
-        By Theorem 4, the walk never has to turn back.
+        `mean` is the place of the pinned xᵢ's mean. By Theorem 4, the walk never has to turn back.
         """
-        s = 1 if mean > self.nu_bar else -1  # the direction of movement
+        rising = mean > self.nu_bar  # the paper's direction of movement, s
         steps = crossed = 0
-        for key in self._potentials.beyond(self.nu_bar, rising=s > 0):
-            if key > mean if s > 0 else key <= mean:
+        for key in self._potentials.beyond(self.nu_bar, rising):
+            if (key > mean) if rising else (key <= mean):
                 break
-            potential = key >> 1
+            potential = bound_of(key)
             # Going up, a bᵢ pins its xᵢ and an aᵢ frees it. Going down, it is the other way round.
-            self._pin(potential, s if key & 1 else -s)
-            if not steps or potential != crossed:
+            self._pin(potential, 1 if is_upper(key) == rising else -1)
+            if not steps or potential != crossed:  # equal bounds are one potential
                 steps, crossed = steps + 1, potential
             if not self.pinned:
                 break
@@ -120,7 +136,7 @@ class Walk:
     def _count(self, a: int, b: int, sign: int) -> None:
         """Add an interval's xᵢ to the sums by equation (8) or, with a sign of -1, take it out."""
         self.n += sign
-        if a + a > self.nu_bar:
+        if a + a > self.nu_bar:  # a > ν̄, since a place is doubled
             self._pin(a, sign)
         elif b + b < self.nu_bar:
             self._pin(b, sign)
@@ -128,5 +144,9 @@ class Walk:
     def _pin(self, x: int, sign: int) -> None:
         """Add a pinned xᵢ to the sums or, with a sign of -1, take it out."""
         self.pinned += sign
-        self.total += sign * x
-        self.squares = self.squares + square(x) if sign > 0 else self.squares - square(x)
+        if sign > 0:
+            self.total += x
+            self.squares += square(x)
+        else:
+            self.total -= x
+            self.squares -= square(x)

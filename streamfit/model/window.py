@@ -1,8 +1,13 @@
-"""A rolling window of bars, and the estimators that follow its moves."""
+"""A rolling window of bars, and the estimators that follow its moves.
+
+A *move* is the change of price from one bar to the next. Only highs and lows are known, so it lies
+in an interval: the paper's aᵢ = lᵢ₊₁ − hᵢ and bᵢ = hᵢ₊₁ − lᵢ.
+"""
 
 from streamfit.model.path import Path
 from streamfit.model.prices import Point, Prices
 from streamfit.model.rank import PastVols
+from streamfit.model.scale import Wide
 from streamfit.model.volatility import Sums, Volatilities, of_move, volatilities
 from streamfit.model.walk import Walk
 
@@ -27,7 +32,7 @@ class Window:
         self.size = size
         self.n = n = min(size, prices.count - 1)
         self._prices = prices
-        self._unit = unit
+        self._unit: Wide = unit
         step = 1 / float(unit)
         self._per_year = periods_per_year * step * step  # annualises a day's square on the grid
         self.walk = Walk(self.moves(), nu_bar)
@@ -43,7 +48,6 @@ class Window:
         self._sums = Sums()
         self._sums.set_sum(self._closed, of_move(before, self._last))
         self._settled = self._ranked = False  # whether `settle` and `volatilities` are up to date
-        self._estimated_from = (0, 0, 0, 0)
         self.walk_estimate = (0.0, 0.0, 0.0, 0.0)
         self.path_estimate = (0.0, 0.0)
         self.vol_rank = 0.0
@@ -60,19 +64,20 @@ class Window:
         return moves
 
     def appended(self, before: Point, after: Point, move: Sums) -> None:
-        """Take in the bar `after`, which follows `before`. `move` is the move between them."""
+        """Take in the bar `after`, which follows `before`. `move` is their `of_move`."""
         full = self.n == self.size
         if full and self.size > 1:  # one move has no `vol`
             if not self._ranked:
                 self.volatilities()
             self.rank.end_day()
         self.path.appended(after[0], after[1])
-        self.walk.add(after[1] - before[0], after[0] - before[1])
+        a, b = _interval(before, after)
+        self.walk.add(a, b)
         if full:
             self._drop_oldest_move()
         else:
             self.n += 1
-        self._closed, self._sums = self._sums, self._closed
+        self._closed, self._sums = self._sums, self._closed  # yesterday's move is closed now
         self._sums.set_sum(self._closed, move)
         self._last, self._settled, self._ranked = after, False, False
 
@@ -81,8 +86,10 @@ class Window:
         high, low, _, _ = self._last
         if after[0] != high or after[1] != low:  # most trades move only the close
             self.path.revised(after[0], after[1])
-            self.walk.remove(low - before[0], high - before[1])
-            self.walk.add(after[1] - before[0], after[0] - before[1])
+            a, b = _interval(before, self._last)
+            self.walk.remove(a, b)
+            a, b = _interval(before, after)
+            self.walk.add(a, b)
             self._settled = self._ranked = False
         self._sums.set_sum(self._closed, move)
         self._last = after
@@ -91,12 +98,8 @@ class Window:
         """Bring `walk_estimate` and `path_estimate` up to date, and return the walk's steps."""
         if self._settled:
             return 0
-        walk = self.walk
-        steps = walk.settle()
-        # Most moves come and go without being pinned, and leave ν and σ just as they were.
-        sums = (walk.n, walk.pinned, walk.total, walk.squares)
-        if not walk.pinned or sums != self._estimated_from:
-            self.walk_estimate, self._estimated_from = walk.estimate(self._unit), sums
+        steps = self.walk.settle()
+        self.walk_estimate = self.walk.estimate(self._unit)
         self.path_estimate = self.path.estimate()
         self._settled = True
         return steps
@@ -109,7 +112,15 @@ class Window:
 
     def _drop_oldest_move(self) -> None:
         gone, first = self._first, self._prices.point(self.size)
-        self.walk.remove(first[1] - gone[0], first[0] - gone[1])
+        a, b = _interval(gone, first)
+        self.walk.remove(a, b)
         self.path.expired()
         self._sums.subtract(of_move(gone, first))
         self._first = first
+
+
+def _interval(before: Point, after: Point) -> tuple[int, int]:
+    """The paper's [aᵢ, bᵢ] for the move between two bars."""
+    old_high, old_low, _, _ = before
+    high, low, _, _ = after
+    return low - old_high, high - old_low

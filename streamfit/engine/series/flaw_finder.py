@@ -32,7 +32,7 @@ _LONGEST_BREAK: Final = 7
 """With no calendar, this many weekdays may be missing before it is a gap."""
 
 _CROWD: Final = 18
-"""This many bars in three weeks are extra days: a sixth every week, not one special session."""
+"""This many bars in three weeks mean a six-day week, which one special session does not."""
 
 
 class Mark:
@@ -71,7 +71,7 @@ class FlawFinder:
         self._accepted = accepted
         self._scale = SCALES[spec.scale]
         self._calendar = None if spec.calendar is None else calendar(spec.calendar)
-        # A calendar cuts only new ticks, so it does not vouch for the weekends already stored.
+        # Extra days are sought even with a calendar, since bars may be stored from before it.
         self._five_day_week = spec.calendar != ALWAYS_OPEN and spec.periods_per_year == 252
         self._closed: list[Mark] = []  # before yesterday; the newest first
         self._yesterday: Mark | None = None

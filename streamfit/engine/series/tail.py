@@ -22,10 +22,10 @@ from streamfit.model.volatility import of_move
 from streamfit.model.window import Window
 
 _SLACK: Final = 200
-"""Old bars are dropped once they are one in this many, so that dropping costs O(1).
+"""Bars that are too old to matter are dropped once they are one in this many of those held.
 
-With the default windows that is three at a time. An array that loses more is moved, and leaves a
-hole of its own size in the heap.
+So dropping costs O(1) for each. With the default windows, three go at a time: an array that loses
+more at once is moved, and leaves a hole of its own size in the heap.
 """
 
 
@@ -39,7 +39,7 @@ class Tail:
     def __init__(
         self, symbol: str | None, spec: Spec, bars: Sequence[Bar], accepted: Collection[date] = ()
     ) -> None:
-        """`accepted` are the days whose spike or gap is real. Like the splits, they are fixed."""
+        """`accepted` are the days whose spike or gap is real. Other days need a new tail."""
         self._spec = spec
         self._accepted = frozenset([day.toordinal() for day in accepted])
         self._depth = spec.depth
@@ -55,7 +55,7 @@ class Tail:
         self._price = self._price_of(bars[-1]) if bars else 0.0
         self._began_empty = len(bars) < 2
         self._windows: list[Window] = []
-        self._outlook: tuple[Forecast, FlawFinder] | None = None
+        self._outlook: tuple[Forecast, FlawFinder] | None = None  # None until built, or if stale
         self._results: list[Result] | None = None
         self._fitted = False  # whether the windows are in step with the bars
         self._before: Point = (0, 0, 0, 0)  # the two newest bars, while fitted
@@ -110,7 +110,10 @@ class Tail:
         return [date.fromordinal(day) for day in self._days[-1 - self._spec.windows[-1] :]]
 
     def path(self, bars: Sequence[Bar]) -> list[float]:
-        """The path through the longest window's `bars`. A touch is their price, not the grid's."""
+        """The calmest path through the longest window's `bars`.
+
+        Where it touches a high or a low, it has that very price, and not the grid's rounding of it.
+        """
         if len(bars) < 2:
             return []
         prices = []
