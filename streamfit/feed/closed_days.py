@@ -3,6 +3,8 @@
 Yahoo gives futures and currencies a row for Sunday evening, and withdraws it on Monday. A feed may
 have restarted in between, so it cannot go by what it has sent. It deletes every day that could be
 such a row, and for nearly all of them the daemon has nothing to do.
+
+A holiday with a few hours of trading, for which the calendar expects no bar, counts as closed.
 """
 
 from collections import Counter
@@ -29,7 +31,9 @@ def lacking(answer: Collection[date], held: Collection[date], known: Calendar | 
     def closed(day: date) -> bool:
         if day.weekday() >= _SATURDAY and day.weekday() in traded:
             return False  # whatever a calendar says that was meant for other symbols
-        return known.closed(day) if known and known.knows(day) else day.weekday() >= _SATURDAY
+        if known and known.knows(day):
+            return not known.days_between(day - timedelta(1), day + timedelta(1))
+        return day.weekday() >= _SATURDAY
 
     expected = [day for day in held if day >= days[0] and not closed(day)]
     if 2 * sum(day not in answer for day in expected) > len(expected):

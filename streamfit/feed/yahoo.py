@@ -10,7 +10,7 @@ import time
 from contextlib import AbstractAsyncContextManager, nullcontext
 from datetime import UTC, date, datetime, timedelta
 from functools import cache
-from math import isclose
+from math import inf, isclose
 from typing import Any
 
 from streamfit.engine.bar import Bar
@@ -105,14 +105,16 @@ def read_chart(chart: dict[str, Any]) -> History:
         quote[name] if stamps else [] for name in ("high", "low", "open", "close")
     ]
     rows = sorted(zip(stamps, *columns, strict=True), key=lambda row: row[0])
+    latest_trade = chart["meta"].get("regularMarketTime") or inf
     bars: dict[date, Bar] = {}
     for place, (stamp, *prices) in enumerate(rows, 1):
         high, low, open, close = (None if each is None else float(each) for each in prices)
         if high is None or low is None or not any(prices):
             continue
         at = local(stamp)
+        day = at.date() if stamp >= latest_trade else _date(at)
         # A currency's daily close repeats its open, which would read as a gap every night.
-        bar = Bar(_date(at), high, low, open, None if kind == "CURRENCY" else close)
+        bar = Bar(day, high, low, open, None if kind == "CURRENCY" else close)
         if place < len(rows):
             bars.setdefault(bar.day, bar)
             continue
@@ -125,7 +127,7 @@ def read_chart(chart: dict[str, Any]) -> History:
 
 
 def _date(at: datetime) -> date:
-    """Around a change of the clocks, Yahoo stamps some days an hour or two before midnight."""
+    """The day that starts then. Where clocks change, Yahoo may stamp it an hour or two early."""
     early = at.hour >= 22 and not (at.minute or at.second)
     return at.date() + timedelta(early)
 

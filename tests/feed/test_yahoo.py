@@ -56,7 +56,9 @@ async def test_the_bars_and_splits_are_those_of_yfinances_own_frame(vendor, hist
         (NEW_YORK, 1, "16:00:01", FINISHED, False),
         (NEW_YORK, 1, "17:35:00", [5900.0, 5966.0, 5850.0, 5950.0], False),
         (TOKYO, 1, "15:00:00", FINISHED, False),
+        (FUTURES, 1, "22:00:00", EVENING, True),
         (COINS, 1, "20:30:11", EVENING, False),
+        (COINS, 1, "23:00:00", EVENING, False),
     ],
 )
 async def test_an_evenings_live_row_belongs_to_the_next_session(
@@ -77,6 +79,12 @@ async def test_sunday_evening_is_the_start_of_monday(vendor, history, market, cl
     vendor.bars["ABC"], vendor.markets["ABC"] = {friday: FINISHED}, market
     vendor.live["ABC"] = at, EVENING
     assert list((await history()).bars) == [friday, MONDAY]
+
+
+async def test_a_day_that_is_stamped_an_hour_early_keeps_its_date(vendor, history):
+    vendor.bars["ABC"] = {MONDAY - timedelta(1): FINISHED, MONDAY: EVENING}
+    vendor.markets["ABC"] = Market("EQUITY", "America/Sao_Paulo", 23)
+    assert prices(await history()) == {MONDAY: FINISHED, MONDAY + timedelta(1): EVENING}
 
 
 async def test_a_currency_is_sent_with_no_close(vendor, history):

@@ -224,6 +224,8 @@ class Vendor:
                 "adjclose": [{"adjclose": [close and close * 0.9 for close in quote["close"]]}],
             },
         }
+        traded = int(live[0].timestamp()) if live else max(bars, default=0) + 3600
+        result["meta"]["regularMarketTime"] = traded
         if not bars:
             result = {"meta": result["meta"], "indicators": {"quote": [{}]}}
         return web.json_response({"chart": {"result": [result], "error": None}})
