@@ -1,6 +1,7 @@
 """Daily bars from a crypto exchange, through ccxt."""
 
 import re
+import sys
 import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
@@ -40,6 +41,7 @@ class Exchange:
             hint = suggestion(name, [*ccxt.exchanges, "yahoo"]).removeprefix("; ")
             cause = f"{quoted(name)} is not yahoo, a ws:// or wss:// URL, or a ccxt exchange"
             raise Fault(cause, hint or "check its spelling")
+        _steady_the_rate_limiter()
         self._client: Any = getattr(ccxt, name)(
             {"enableRateLimit": True, "aiohttp_trust_env": True}
         )
@@ -155,3 +157,10 @@ class Exchange:
         if isinstance(error, ccxt.NetworkError) and error.__cause__:
             return Outage(f"cannot reach {name} ({type(error.__cause__).__name__})")
         return Outage(f"cannot use {name} ({said})")
+
+
+def _steady_the_rate_limiter() -> None:
+    """ccxt's goes by the time of day, so a clock set back an hour would stop it for an hour."""
+    limiter: Any = sys.modules.get("ccxt.async_support.base.throttler")
+    if getattr(limiter, "time", None) is time.time:
+        limiter.time = time.monotonic

@@ -1,6 +1,8 @@
 """ccxt's own clients, in this process, against each exchange's way of paging and of refusing."""
 
+import asyncio
 import json
+import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -109,3 +111,19 @@ async def test_an_exchange_that_is_down_and_a_symbol_that_it_lacks(vendor):
     vendor.down()
     with pytest.raises(Outage, match="cannot reach binance"):
         await history("binance")
+
+
+async def test_a_clock_that_is_set_back_does_not_stop_the_requests(monkeypatch):
+    throttler = pytest.importorskip("ccxt.async_support.base.throttler")
+    now, back = time.time, [0]
+    monkeypatch.setattr(time, "time", lambda: now() - back[0])
+    monkeypatch.setattr(throttler, "time", time.time)
+    exchange = Exchange("binance")
+    client = exchange._client
+    client.open()
+    await client.throttle(10)  # half a second of its allowance
+    waiting = asyncio.ensure_future(client.throttle(1))
+    await asyncio.sleep(0.01)
+    back[0] = 3600
+    await asyncio.wait_for(waiting, 10)
+    await client.close()
