@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 import aiohttp
 
+from streamfit.errors import StreamfitError
 from streamfit.feed import stream_messages
 from streamfit.feed.backlog import Backlog
 from streamfit.feed.destination import Destination
@@ -60,9 +61,7 @@ class WebSocket:
         self.verdicts: Verdicts = {}
         self._feed, self._topic, self._largest = feed, topic, largest
         self._keys = keys = Keys()
-        self._url = keys.fill(feed.source, url=True)
-        self._messages = [keys.fill(message) for message in feed.send]
-        self._ping = feed.ping and keys.fill(feed.ping)
+        self._read_keys()
         self._has_connected = self._has_worked = False
         try:
             parts = urlsplit(self._url)
@@ -87,8 +86,16 @@ class WebSocket:
             plain = isinstance(error, aiohttp.ClientConnectorError)
             raise self._outage(str(error) if plain else type(error).__name__) from None
 
+    def _read_keys(self) -> None:
+        feed, fill = self._feed, self._keys.fill
+        self._url = fill(feed.source, url=True)
+        self._messages = [fill(message) for message in feed.send]
+        self._ping = feed.ping and fill(feed.ping)
+
     async def _visit(self, backlog: Backlog) -> None:
         """One connection. Returns if it has been idle for too long, and raises at any other end."""
+        with suppress(StreamfitError):  # a key's file may be empty while it is being replaced
+            self._read_keys()
         timeout = aiohttp.ClientTimeout(total=None, connect=20, sock_read=40)
         # A vendor that wants a ping in text may leave the protocol's own unanswered.
         heartbeat = None if self._ping else _PING_SECONDS

@@ -257,6 +257,17 @@ def test_gzip_is_unpacked_within_the_size_limit(start, client, vendor):
     assert client.on(TOPIC) == [{"echo": "**********"}]
 
 
+def test_a_key_file_is_read_again_for_each_connection(start, vendor, tmp_path):
+    key = tmp_path / "key"
+    key.write_text("old")
+    start(STREAM | {"send": [f"${{file:{key}}}"], "idle": "1s"})
+    until(lambda: ["old"] in vendor.heard, "the first key")
+    key.write_text("")
+    until(lambda: vendor.heard.count(["old"]) > 1, "the same key, while the file is empty")
+    key.write_text("new")
+    until(lambda: ["new"] in vendor.heard, "the new key")
+
+
 def test_a_subscription_waits_for_the_answer_to_the_login(start, vendor):
     vendor.greeting, vendor.replies["login"] = '"connected"', (1.5, '"welcome"', False)
     start(STREAM | LOGIN)
