@@ -62,7 +62,10 @@ class Destination:
                 )
             self.online = False
         elif status.settings:
-            self.breaks += not self.online or status.daemon != self._run
+            self.breaks += not self.online or (status.daemon, status.mends) != (
+                self._run,
+                self.mends,
+            )
             if not self.has(status.settings):
                 self._settings, self._markets = status.settings, None
                 self._window = max(self._window, *status.settings["windows"])

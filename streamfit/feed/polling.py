@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from streamfit.feed.backlog import Backlog, Polled
 from streamfit.feed.destination import Destination
 from streamfit.feed.polled_symbol import PolledSymbol, Vendor
-from streamfit.feed.problems import Fault, NoBars, Outage, Verdicts
+from streamfit.feed.problems import PATIENCE, Fault, NoBars, Outage, Problem, Verdicts
 from streamfit.feed.schedule import WEEK_POLLS, Schedule
 from streamfit.runtime.backoff import Backoff
 from streamfit.runtime.logs import log
@@ -78,8 +78,7 @@ class Poller:
         if not self._answers and retrying == len(self._symbols):
             first = self.verdicts[self._symbols[0].name]
             assert first is not None
-            cause = f"{self._vendor.name} has bars for none of the symbols: {first.cause}"
-            raise Fault(cause, first.cure)
+            raise Fault(*self._has_nothing(first))
 
     async def _poll(self, symbol: PolledSymbol, backlog: Backlog, daemon: Destination) -> None:
         failing = self._failing.get(symbol.name)
@@ -104,8 +103,8 @@ class Poller:
 
     def _fail(self, symbol: PolledSymbol, error: NoBars | Outage) -> None:
         """Put the symbol off for a while, or raise the error if it may be the whole vendor's."""
-        # One that has had bars is likely to have them again soon.
-        first, cap = (self._every, WEEK_POLLS * self._every) if symbol.bars else (20, 3600)
+        unknown = isinstance(error, NoBars) and not symbol.bars  # most likely misspelt
+        first, cap = (20, 3600) if unknown else (self._every, WEEK_POLLS * self._every)
         fresh = _Failing(Backoff(first, cap), self._answers)
         failing = self._failing.setdefault(symbol.name, fresh)
         others_answered, failing.answers = failing.answers != self._answers, self._answers
@@ -113,10 +112,15 @@ class Poller:
             raise error
         failing.retry_at = time.monotonic() + failing.backoff.delay()
         if self._answers:
-            self.verdicts[None] = None
+            everyone = len(self._failing) == len(self._symbols) > 1
+            self.verdicts[None] = self._has_nothing(error.problem) if everyone else None
         if self.verdicts.get(symbol.name) != error.problem:
             log.warning("no bars for a symbol", symbol=symbol.name, reason=str(error))
         self.verdicts[symbol.name] = error.problem
+
+    def _has_nothing(self, example: Problem) -> Problem:
+        cause = f"{self._vendor.name} has bars for none of the symbols: {example.cause}"
+        return Problem(cause, PATIENCE if self._answers else example.cure)
 
     def _clock_jumped(self) -> bool:
         """While the clock was behind, the daemon will have refused the newest days."""

@@ -4,7 +4,7 @@ import asyncio
 import json
 import random
 from collections import Counter
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from datetime import UTC, date, datetime, timedelta
 from types import SimpleNamespace
 
@@ -217,6 +217,47 @@ def test_an_older_daemon_gets_each_bar_once_and_no_deletion(desk):
     assert not any(desk.sent[1:]) and desk.differences() == {SUNDAY}
 
 
+def test_a_cluster_that_keeps_mends_again_gets_everything_at_once(desk):
+    desk = desk()
+    desk.poll()
+    desk.announce("first", mends=False)
+    desk.poll(HOUR + 10)
+    desk.spoil(TODAY - timedelta(21))
+    desk.announce("first")
+    desk.poll()
+    assert not desk.differences()
+
+
+def test_a_symbol_whose_server_failed_from_the_start_is_back_within_ten_polls(desk):
+    desk, failing = desk(("A", "B")), {"B"}
+    answer = desk.history
+
+    async def history(symbol, since):
+        if symbol in failing:
+            raise Outage("HTTP 500")
+        return await answer(symbol, since)
+
+    desk.history = history
+    for _ in range(4 * HOUR):
+        with suppress(Outage):
+            desk.poll()
+    failing.clear()
+    desk.poll(10)
+    assert not desk.differences("B")
+
+
+def test_empty_answers_for_every_symbol_are_the_feeds_problem(desk):
+    desk = desk(("A", "B"))
+    desk.poll()
+    desk.shown = lambda bars: {}
+    for _ in range(20):
+        desk.poll()
+        assert "none of the symbols" in str(desk.poller.verdicts[None])
+    desk.shown = lambda bars: bars
+    desk.poll(10)
+    assert not any(desk.poller.verdicts.values())
+
+
 @pytest.mark.parametrize("error", [-400, -30, 30, 4000])
 def test_a_wrong_clock_asks_for_the_right_days_and_its_correction_sends_them_again(desk, error):
     desk = desk()
@@ -253,6 +294,17 @@ def test_only_a_calendar_tells_that_a_weekday_was_closed(desk, calendar, stays):
     del desk.bars[GOOD_FRIDAY]
     desk.poll(10)
     assert (GOOD_FRIDAY in desk.stored()) == stays
+
+
+@pytest.mark.parametrize(
+    ("calendar", "holiday"), [("CMES", date(2025, 2, 17)), ("24/5", date(2025, 1, 1))]
+)
+def test_a_holidays_short_session_that_is_withdrawn_is_deleted(desk, calendar, holiday):
+    desk, ordinary = desk(calendar=calendar), holiday + timedelta(7)
+    desk.poll()
+    del desk.bars[holiday], desk.bars[ordinary]
+    desk.poll(HOUR)
+    assert desk.differences() == {ordinary}
 
 
 @pytest.mark.parametrize("calendar", [None, "24/7", "CMES"])
