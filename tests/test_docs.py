@@ -311,7 +311,9 @@ def test_the_guides_desk_runs_and_takes_the_guides_cures(managed):
     assert (len(receiver.notices), receiver.beats) == (1, 1)
 
     terminal.start(start)
-    receiver.expect("MSFT: share-vol raised")
+    title, shown = blocks("guides/desk.md", "text")[0].strip().split("\n", 1)
+    figures = re.compile(r"\d[\d.,]*\d|\bup\b|down")
+    assert figures.sub("", receiver.expect(title)["message"]) == figures.sub("", shown)
     _, url = shlex.split(blocks("reference/http.md", "sh")[0].replace("8080", str(terminal.http)))
     fetch = build_opener(ProxyHandler({})).open
     assert until(lambda: json.load(fetch(url)), "AAPL's result")[0]["window"] == 60
