@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KILLS ?= 10
+# Of the desk in tests/desk. 0: each kind once.
+FAULTS ?= 0
 
 # The tests start hundreds of processes, which would each compile the package afresh.
 unexport PYTHONDONTWRITEBYTECODE
@@ -15,7 +17,7 @@ test: .venv/installed-test
 	$(BIN)/pytest -n 4 --dist worksteal -m 'not soak' $(ARGS)
 
 soak: .venv/installed-test
-	KILLS=$(KILLS) $(BIN)/pytest -n 3 --dist worksteal -m soak $(ARGS)
+	KILLS=$(KILLS) FAULTS=$(FAULTS) $(BIN)/pytest -n 3 --dist worksteal -m soak $(ARGS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
