@@ -1,14 +1,12 @@
 """Fitting a frame, a symbol at a time."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import narwhals as nw
 from narwhals.dependencies import is_pandas_dataframe
-from rich.console import Console
-from rich.progress import Progress
 
 from streamfit.batch_fit.result_arrays import ResultArrays, narwhals_frame, pandas_frame
 from streamfit.engine.days.trading_days import TradingDays
@@ -19,6 +17,7 @@ from streamfit.engine.spec import Spec
 from streamfit.engine.tick import Tick
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files import ReadSettings
+from streamfit.ingest.files.reader import collector_paused
 from streamfit.ingest.frames.reader import FrameReader, SymbolBars
 from streamfit.ingest.frames.tables import FrameTable, pandas_tables
 from streamfit.ingest.frames.wording import for_frames
@@ -60,14 +59,26 @@ def _wrapped(frame: Any) -> nw.DataFrame[Any]:
 
 def _fit(reader: FrameReader, spec: Spec, height: int, shown: bool) -> dict[object, ResultArrays]:
     results = {ticker: ResultArrays(spec, height) for ticker in reader.tickers}
-    bar = Progress(console=Console(stderr=True), redirect_stdout=False, redirect_stderr=False)
-    task = bar.add_task("Fitting", total=height * len(results))
-    with bar if shown else nullcontext():
+    with collector_paused(), _progress(height * len(results), shown) as advance:
         for each in reader.symbols():
             if each.bars:
                 results[each.ticker].put(each.symbol, each.rows, _replayed(spec, each))
-            bar.advance(task, each.size)
+            advance(each.size)
     return results
+
+
+@contextmanager
+def _progress(rows: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    """Give a function to call with each further number of rows done."""
+    if not shown:
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, redirect_stdout=False, redirect_stderr=False) as bar:
+        yield partial(bar.advance, bar.add_task("Fitting", total=rows))
 
 
 def _replayed(spec: Spec, symbol: SymbolBars) -> result_columns.Columns:

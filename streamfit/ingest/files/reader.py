@@ -36,7 +36,7 @@ def read_files(
     """
     files, left_out = list_files(paths)
     reader = _Reader(files, options, settings)
-    with _collector_paused():
+    with collector_paused():
         for number, path in enumerate(files):
 
             def advance(share: float, done: int = number) -> None:
@@ -222,7 +222,7 @@ def _blaming(paths: Sequence[str]) -> Iterator[None]:
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """Pause the garbage collector: it would search millions of bars again and again, in vain."""
     running = gc.isenabled()
     gc.disable()
