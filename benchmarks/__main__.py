@@ -22,7 +22,7 @@ def main() -> None:
     build = "pure Python" if walk.__file__.endswith(".py") else "compiled"
     machine = f"{platform.machine()}, {os.cpu_count()} cores"
     print(f"{build}; Python {platform.python_version()}; {machine}\n")
-    print("| Work | streamfit | Against | Processed |\n|---|---|---|---|")
+    print("| Work | streamfit | Against | Outcome |\n|---|---|---|---|")
     for section in wanted:
         for row in import_module(f"benchmarks.{section}").rows():
             print(f"| {' | '.join(row)} |", flush=True)

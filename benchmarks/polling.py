@@ -14,7 +14,7 @@ from benchmarks.report import Row, duration
 from benchmarks.rig import rig
 from streamfit.engine.bar import Bar
 from streamfit.feed.forwarding import Forwarder
-from streamfit.feed.polled_symbol import History
+from streamfit.feed.polled_symbol import VendorBars
 from streamfit.feed.polling import Poller
 from streamfit.feed.schedule import WEEK_POLLS
 from streamfit.settings import Settings
@@ -42,9 +42,9 @@ class Steady:
     def connected(self) -> AbstractAsyncContextManager[object]:
         return nullcontext()
 
-    async def history(self, symbol: str, since: date | None) -> History:
+    async def history(self, symbol: str, since: date | None) -> VendorBars:
         await asyncio.sleep(0.001)  # so that messages reach the daemon one by one
-        return History({day: bar for day, bar in self._bars.items() if day >= (since or day)})
+        return VendorBars({day: bar for day, bar in self._bars.items() if day >= (since or day)})
 
 
 class Cost(NamedTuple):

@@ -1,7 +1,7 @@
 """The process in which one feed runs, and the messages between it and its supervisor.
 
 Its one argument is the feed's name. Standard input brings the settings, and the feed stops when
-that pipe closes, however the daemon ended. Standard output carries a `Report` as JSON on each line.
+that pipe closes, however the daemon ended. Standard output carries a `Verdict` as JSON on each line.
 The log goes to standard error, which is the daemon's.
 """
 
@@ -38,7 +38,7 @@ _WITHHELD = {"notify", "health", "web", "nats", "cluster"}
 """Settings with secrets that a feed has no use for."""
 
 
-class Report(BaseModel):
+class Verdict(BaseModel):
     """How one symbol is doing or, with no symbol, the whole feed."""
 
     symbol: str | None
@@ -65,7 +65,7 @@ def _report(pipe: int, symbol: str | None, problem: Problem | None) -> None:
     words = problem and Problem(
         *(e[:_LONGEST_TEXT].encode(errors="replace").decode() for e in problem)
     )
-    line = Report(symbol=symbol, problem=words).model_dump_json() + "\n"
+    line = Verdict(symbol=symbol, problem=words).model_dump_json() + "\n"
     with suppress(OSError):  # the daemon has gone, and the feed is about to stop
         os.write(pipe, line.encode())
 

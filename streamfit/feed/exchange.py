@@ -10,7 +10,7 @@ from typing import Any
 
 from streamfit.engine.bar import Bar
 from streamfit.extras import require
-from streamfit.feed.polled_symbol import History
+from streamfit.feed.polled_symbol import VendorBars
 from streamfit.feed.problems import ELSEWHERE, Fault, NoBars, Outage, retry_after
 from streamfit.phrases import quoted, suggestion
 
@@ -65,7 +65,7 @@ class Exchange:
         finally:
             await self._client.close()
 
-    async def history(self, symbol: str, since: date | None) -> History:
+    async def history(self, symbol: str, since: date | None) -> VendorBars:
         if symbol not in self._client.markets and time.monotonic() >= self._relist_at:
             await self._list_symbols()
         with self._explained(symbol):
@@ -101,7 +101,7 @@ class Exchange:
         needed = int(time.time() * 1000 // _DAY) - (since - _EPOCH).days + 3
         return min(int(most), max(needed, _SMALL_PAGE))
 
-    async def _paged(self, symbol: str, since: date, size: int) -> History:
+    async def _paged(self, symbol: str, since: date, size: int) -> VendorBars:
         bars, start = {}, (since - _EPOCH).days * _DAY
         while start <= time.time() * 1000:
             # From a day earlier, since some exchanges leave out the candle at the start.
@@ -116,7 +116,7 @@ class Exchange:
                 start = page[-1][0] + _DAY
             else:
                 start += min(size - 2, _EMPTY_DAYS) * _DAY
-        return History(bars, cut=abs(len(bars) - size) <= 1 and min(bars) > since)
+        return VendorBars(bars, cut=abs(len(bars) - size) <= 1 and min(bars) > since)
 
     def _heard(self, status: int, *details: Any) -> Any:
         if status >= 400:

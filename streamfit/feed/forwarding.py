@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from streamfit.errors import StreamfitError
 from streamfit.feed.backlog import Backlog, Message, Polled
-from streamfit.feed.destination import Destination
+from streamfit.feed.daemon_view import DaemonView
 from streamfit.feed.problems import Fault, Problem, problem_in
 from streamfit.feed.refusals import Refusals
 from streamfit.feed.source import Source
@@ -52,7 +52,7 @@ class Forwarder:
         self._settings, self._feed, self._source = settings, feed, source
         self._activity = asyncio.Event()
         self.backlog = Backlog(self._activity)
-        self.daemon = Destination(settings, feed)
+        self.daemon = DaemonView(settings, feed)
         self.refusals = Refusals(source)
         self._link: Connection | None = None
         self._has_connected = self._has_delivered = self._probe_passed = False

@@ -12,7 +12,7 @@ from streamfit.engine.tick import Deletion, ScaleName, checked_tick
 from streamfit.errors import BadTick
 from streamfit.feed import closed_days
 from streamfit.feed.backlog import Polled
-from streamfit.feed.destination import Destination
+from streamfit.feed.daemon_view import DaemonView
 from streamfit.feed.problems import NoBars, Problem
 from streamfit.feed.schedule import Reach, Schedule
 from streamfit.runtime.logs import log
@@ -29,7 +29,7 @@ _WEEK = timedelta(7)
 """Vendors go on correcting a day after it has closed."""
 
 
-class History(NamedTuple):
+class VendorBars(NamedTuple):
     """A vendor's answer."""
 
     bars: dict[date, Bar]
@@ -48,7 +48,7 @@ class Vendor(Protocol):
 
     def connected(self) -> AbstractAsyncContextManager[object]: ...
 
-    async def history(self, symbol: str, since: date | None) -> History:
+    async def history(self, symbol: str, since: date | None) -> VendorBars:
         """The bars from that day on, or all if it is None. Keeps to the vendor's rate limit."""
 
 
@@ -71,7 +71,7 @@ class PolledSymbol:
         self._backfilled_from = date.max
         self._cut = False
 
-    async def poll(self, daemon: Destination, next_poll_in: float) -> Outcome:
+    async def poll(self, daemon: DaemonView, next_poll_in: float) -> Outcome:
         """Ask the vendor. If that fails, nothing has changed here."""
         today = datetime.now(UTC).date()
         span = timedelta(min(daemon.depth * _DAYS_A_BAR, _MOST_DAYS))
@@ -117,8 +117,8 @@ class PolledSymbol:
         )
 
     async def _ask(
-        self, reach: Reach, start: date, newest: date, daemon: Destination
-    ) -> tuple[History, bool]:
+        self, reach: Reach, start: date, newest: date, daemon: DaemonView
+    ) -> tuple[VendorBars, bool]:
         """The answer, and whether it is the whole history in a new unit.
 
         The store may hold bars from before `start`. After a split those must be replaced too, and
@@ -136,7 +136,7 @@ class PolledSymbol:
             return answer, True
         return answer, False
 
-    async def _history(self, since: date | None) -> History:
+    async def _history(self, since: date | None) -> VendorBars:
         answer = await self._vendor.history(self.name, since)
         if not answer.bars:
             raise NoBars(f"{self._vendor.name} gave no daily bars")
@@ -147,12 +147,12 @@ class PolledSymbol:
         closed = sorted(self.bars.keys() & bars.keys())[:-1]
         return any(not isclose(self.bars[x].high, bars[x].high, rel_tol=1e-4) for x in closed[:1])
 
-    def _closed(self, answer: dict[date, Bar], daemon: Destination) -> list[date]:
+    def _closed(self, answer: dict[date, Bar], daemon: DaemonView) -> list[date]:
         name = daemon.spec(self.name).calendar
         known = calendar(name) if name else None
         return closed_days.lacking(answer, self.bars, known) if answer else []
 
-    def _log_backfill(self, answer: History, depth: int) -> None:
+    def _log_backfill(self, answer: VendorBars, depth: int) -> None:
         facts = {"symbol": self.name, "bars": len(answer.bars), "last": str(max(answer.bars))}
         if len(answer.bars) >= depth:
             log.info("backfill", **facts)

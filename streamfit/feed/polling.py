@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from streamfit.feed.backlog import Backlog, Polled
-from streamfit.feed.destination import Destination
+from streamfit.feed.daemon_view import DaemonView
 from streamfit.feed.polled_symbol import PolledSymbol, Vendor
 from streamfit.feed.problems import PATIENCE, Fault, NoBars, Outage, Problem, Verdicts
 from streamfit.feed.schedule import WEEK_POLLS, Schedule
@@ -57,7 +57,7 @@ class Poller:
     def hung(self) -> bool:
         return self._asked_at is not None and time.monotonic() - self._asked_at > _HUNG_SECONDS
 
-    async def run(self, backlog: Backlog, daemon: Destination) -> None:
+    async def run(self, backlog: Backlog, daemon: DaemonView) -> None:
         async with self._vendor.connected():
             while True:
                 began = time.monotonic()
@@ -65,7 +65,7 @@ class Poller:
                 self._round_seconds = max(self._every, time.monotonic() - began)
                 await asyncio.sleep(began + self._every - time.monotonic())
 
-    async def finish_round(self, backlog: Backlog, daemon: Destination) -> None:
+    async def finish_round(self, backlog: Backlog, daemon: DaemonView) -> None:
         """A round outlasts an outage, or a rate limit would starve the last symbols."""
         daemon.breaks += self._clock_jumped()
         if not (self._round or self._repeats):
@@ -80,7 +80,7 @@ class Poller:
             assert first is not None
             raise Fault(*self._has_nothing(first))
 
-    async def _poll(self, symbol: PolledSymbol, backlog: Backlog, daemon: Destination) -> None:
+    async def _poll(self, symbol: PolledSymbol, backlog: Backlog, daemon: DaemonView) -> None:
         failing = self._failing.get(symbol.name)
         if failing and time.monotonic() < failing.retry_at:
             return

@@ -7,7 +7,7 @@ queue. So the feed repeats itself. The symbols take turns, to spread that work e
 import time
 from enum import Enum, auto
 
-from streamfit.feed.destination import Destination
+from streamfit.feed.daemon_view import DaemonView
 
 WEEK_POLLS = 8
 """The last week is sent again at one poll in this many."""
@@ -43,7 +43,7 @@ class Schedule:
         self._calm_until = 0
         """Before this poll a further break brings no review, so a bad link causes no flood."""
 
-    def due(self, daemon: Destination, next_poll_in: float) -> Reach:
+    def due(self, daemon: DaemonView, next_poll_in: float) -> Reach:
         if not daemon.mends:
             return Reach.REVIEW if time.monotonic() >= self._review_at else Reach.CHANGES
         if not daemon.online:
@@ -55,7 +55,7 @@ class Schedule:
             return Reach.REVIEW
         return Reach.CHANGES if (self._polls + self._place) % WEEK_POLLS else Reach.WEEK
 
-    def done(self, reach: Reach, daemon: Destination) -> None:
+    def done(self, reach: Reach, daemon: DaemonView) -> None:
         """Call this once the poll's ticks are on their way."""
         self._polls += 1
         if reach is not Reach.REVIEW:

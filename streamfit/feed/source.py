@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from streamfit.feed.backlog import Backlog
-from streamfit.feed.destination import Destination
+from streamfit.feed.daemon_view import DaemonView
 from streamfit.feed.problems import Verdicts
 
 
@@ -25,5 +25,5 @@ class Source(Protocol):
     def hung(self) -> bool:
         """Whether the vendor's library has failed to return, so that only a restart can help."""
 
-    async def run(self, backlog: Backlog, daemon: Destination) -> None:
+    async def run(self, backlog: Backlog, daemon: DaemonView) -> None:
         """Fill the backlog for ever. It is run again after an `Outage`."""

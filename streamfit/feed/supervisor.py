@@ -162,10 +162,10 @@ class _Keeper:
             async for line in process.stdout:
                 silence.reschedule(loop.time() + child.SILENT_SECONDS)
                 with suppress(ValidationError):  # something printed as Python started
-                    self._take(child.Report.model_validate_json(line))
+                    self._take(child.Verdict.model_validate_json(line))
             return await process.wait()
 
-    def _take(self, report: child.Report) -> None:
+    def _take(self, report: child.Verdict) -> None:
         problem = report.problem
         if report.symbol is not None:
             # The daemon's own troubles of a symbol have the bare symbol as their subject.

@@ -11,7 +11,7 @@ import aiohttp
 from streamfit.errors import StreamfitError
 from streamfit.feed import stream_messages
 from streamfit.feed.backlog import Backlog
-from streamfit.feed.destination import Destination
+from streamfit.feed.daemon_view import DaemonView
 from streamfit.feed.keys import Keys
 from streamfit.feed.problems import ELSEWHERE, Fault, Outage, Problem, Verdicts, retry_after
 from streamfit.runtime.logs import log
@@ -73,7 +73,7 @@ class WebSocket:
         # A key that was typed into the URL may be in any other part of it.
         self._name = keys.masked(f"{parts.scheme}://{host}" + (f":{port}" if port else ""))
 
-    async def run(self, backlog: Backlog, daemon: Destination) -> None:
+    async def run(self, backlog: Backlog, daemon: DaemonView) -> None:
         try:
             while True:
                 await self._visit(backlog)

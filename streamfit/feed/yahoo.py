@@ -16,7 +16,7 @@ from typing import Any
 from streamfit.engine.bar import Bar
 from streamfit.engine.days.times import time_zone
 from streamfit.extras import require
-from streamfit.feed.polled_symbol import History
+from streamfit.feed.polled_symbol import VendorBars
 from streamfit.feed.problems import ELSEWHERE, Fault, NoBars, Outage
 
 _CHART = "https://query2.finance.yahoo.com/v8/finance/chart/"
@@ -43,7 +43,7 @@ class Yahoo:
     def connected(self) -> AbstractAsyncContextManager[object]:
         return nullcontext()
 
-    async def history(self, symbol: str, since: date | None) -> History:
+    async def history(self, symbol: str, since: date | None) -> VendorBars:
         await asyncio.sleep(self._next_at - time.monotonic())
         self._next_at = time.monotonic() + _SPACING
         try:
@@ -90,7 +90,7 @@ def _chart_in(reply: Any) -> dict[str, Any]:
     return dict(chart["result"][0])
 
 
-def read_chart(chart: dict[str, Any]) -> History:
+def read_chart(chart: dict[str, Any]) -> VendorBars:
     """The bars in one of Yahoo's charts. They are adjusted for splits, and not for dividends."""
     kind, zone = (
         chart["meta"].get("instrumentType"),
@@ -123,7 +123,7 @@ def read_chart(chart: dict[str, Any]) -> History:
         bars[bar.day] = bar
     events = (chart.get("events") or {}).get("splits") or {}
     splits = (local(split["date"]).date() for split in events.values())
-    return History(bars, frozenset(day for day in splits if bars and day <= max(bars)))
+    return VendorBars(bars, frozenset(day for day in splits if bars and day <= max(bars)))
 
 
 def _date(at: datetime) -> date:

@@ -14,8 +14,8 @@ from structlog.testing import capture_logs
 from streamfit.engine.bar import Bar
 from streamfit.feed import polled_symbol, polling, schedule
 from streamfit.feed.backlog import Backlog
-from streamfit.feed.destination import Destination
-from streamfit.feed.polled_symbol import History
+from streamfit.feed.daemon_view import DaemonView
+from streamfit.feed.polled_symbol import VendorBars
 from streamfit.feed.problems import Outage
 from streamfit.pipeline.status import Status
 from streamfit.sending.tick_messages import message
@@ -59,7 +59,7 @@ class Desk:
     async def history(self, symbol, since):
         self.asked.append(since)
         bars = {day: self.bars[day] for day in sorted(self.bars) if day >= (since or date.min)}
-        return History(self.shown(bars), frozenset(self.splits & bars.keys()), self.cut)
+        return VendorBars(self.shown(bars), frozenset(self.splits & bars.keys()), self.cut)
 
     def now(self, zone=UTC):
         return datetime(TODAY.year, TODAY.month, TODAY.day, tzinfo=zone) + self.clock_error
@@ -67,7 +67,7 @@ class Desk:
     def restart_feed(self):
         settings = self.pipeline.settings
         self.poller = polling.Poller(self, self.symbols, settings.topics, EVERY)
-        self.daemon = Destination(settings, Feed(source="yahoo", symbols=self.symbols))
+        self.daemon = DaemonView(settings, Feed(source="yahoo", symbols=self.symbols))
         self.announce("first")
 
     def announce(self, run, **details):

@@ -15,7 +15,7 @@ from streamfit.settings.feeds import Feed
 _OF_MARKETS = ("scale", "calendar", "day_starts", "symbols")
 
 
-class Destination:
+class DaemonView:
     """Follows the status messages. It does no I/O."""
 
     def __init__(self, own: Settings, feed: Feed) -> None:
