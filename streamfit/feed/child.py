@@ -1,7 +1,7 @@
 """The process in which one feed runs, and the messages between it and its supervisor.
 
 Its one argument is the feed's name. Standard input brings the settings, and the feed stops when
-that pipe closes, however the daemon ended. Standard output carries a `Verdict` as JSON on each line.
+that pipe closes, however the daemon ended. Each line of standard output is a `Verdict`, as JSON.
 The log goes to standard error, which is the daemon's.
 """
 
