@@ -143,8 +143,11 @@ class _Keeper:
         try:
             status = await self._listen(process)
         except TimeoutError:
-            process.kill()
+            with suppress(ProcessLookupError):
+                process.kill()
             return f"the feed {name} hung for {child.SILENT_SECONDS} s"
+        except Exception as error:  # such as a line too long to read, which must not end us
+            return f"the reports of the feed {name} cannot be read ({type(error).__name__})"
         finally:
             await _end(process)
         if status < 0:

@@ -34,6 +34,8 @@ def secret(name: str, value: SecretStr | None, file: Path | None) -> str | None:
     try:
         text = file.read_text(encoding="utf-8-sig").rstrip("\r\n")
     except (OSError, UnicodeDecodeError) as error:
+        if re.search(r"\w\w:/", str(file)):  # probably the secret itself, which must not be shown
+            raise ValueError(f"{name}_file looks like a URL, and not a file; use {name}") from None
         cause = getattr(error, "strerror", "it is not UTF-8 text")
         raise ValueError(f"cannot read {name}_file {file}: {cause}") from None
     if not text:

@@ -168,6 +168,8 @@ class Desk:
         def unsettled():
             if troubles := self.troubles():
                 return troubles
+            if not all(listening(int(each.http.partition(":")[2])) for each in self.daemons):
+                return "a node has not started"
             self.await_beats(2)
             if sum(each.metric("streamfit_notices_waiting") for each in self.daemons):
                 return "notices are owed"

@@ -126,6 +126,7 @@ async def test_a_killed_feed_keeps_its_troubles_until_the_next_one_works(start, 
     [
         (AWAY + "raise StreamfitError('vendor away')", "vendor away", "wait"),
         ("raise KeyError('s3cret')", "it crashed with KeyError", "traceback"),
+        ("import os; os.write(report.args[0], bytes(10**5))", "read (ValueError)", "started again"),
         ("import os; os._exit(3)", "the feed yahoo ended with status 3", "started again"),
     ],
 )

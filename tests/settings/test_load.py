@@ -64,6 +64,12 @@ def test_a_secrets_file_is_looked_for_here_and_then_among_the_credentials(
         assert loaded('web.token_file = "token"').web.read_token() == folder.name
 
 
+def test_a_url_in_the_place_of_its_file_is_not_repeated(loaded):
+    with pytest.raises(StreamfitError, match="looks like a URL") as refusal:
+        loaded('notify.url_file = "json://127.0.0.1:9/s3cret"')
+    assert "s3cret" not in str(refusal.value)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows(loaded, encoding):
     assert loaded('prefix = "bürö"\r\n', encoding=encoding).prefix == "bürö"
