@@ -69,7 +69,7 @@ class Committer:
         live: LiveState,
         metrics: Metrics,
         notifier: Notifier,
-        status: Callable[[], Status] | None = None,
+        status: Callable[[], Status],
     ) -> None:
         self.settings = self._applied = settings
         """Replace these to change the alert rules and the feeds, from the next batch on."""

@@ -43,7 +43,7 @@ class Daemon:
         self.metrics.follow(live)
         self._settings = settings
         self._notifier = Notifier(settings, self.metrics, live.health)
-        self._ownership = Ownership(settings, health=live.health)
+        self._ownership = Ownership(settings, None, live.health)
         self._announcer = announcer = Announcer(settings, live, self._ownership)
         self._committer = Committer(
             settings, store, disk, live, self.metrics, self._notifier, announcer.to_confirm_with

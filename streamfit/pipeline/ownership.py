@@ -44,16 +44,14 @@ Said = dict[str, Any]
 class Ownership:
     """One process's claim to a feed, which it makes and defends on a connection of its own."""
 
-    def __init__(
-        self, settings: Settings, group: str | None = None, health: Health | None = None
-    ) -> None:
+    def __init__(self, settings: Settings, group: str | None, health: Health) -> None:
         """Processes with the same `group`, as a cluster's nodes have, own the feed together."""
         self._token = token_hex(6)
         self.daemon = group or self._token
         """The owner's name, for the `daemon` field of every status that it publishes."""
         self.on_overwritten: Callable[[], None] = lambda: None
         """Called when the status topic says `offline` while the feed is held."""
-        self._health = health or Health()
+        self._health = health
         self._settings = settings
         self._topic = settings.topics.status
         self._wants = [settings.session_id, *(each.filter for each in settings.subscriptions)]

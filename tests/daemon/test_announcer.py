@@ -26,7 +26,7 @@ class Outlet:
 def test_a_status_that_is_not_confirmed_is_a_trouble_until_it_is(monkeypatch):
     live, outlet, settings, now = LiveState({}, None), Outlet(), Settings(), 0
     monkeypatch.setattr(time, "monotonic", lambda: now)
-    announcer = Announcer(settings, live, Ownership(settings))
+    announcer = Announcer(settings, live, Ownership(settings, None, live.health))
     announcer.online(outlet)
     now = 59
     announcer.refresh(outlet)

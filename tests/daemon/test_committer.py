@@ -14,6 +14,7 @@ from streamfit.mqtt.undelivered import Undelivered
 from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.metrics import Metrics
 from streamfit.pipeline.notices import Notifier
+from streamfit.pipeline.status import Status
 from streamfit.settings import Settings
 from tests.support.bars import BASE
 
@@ -61,9 +62,8 @@ async def run_once(broker):
         store = Store(database)
         store.commit = lambda: (broker.reach("commit"), database.commit())
         live, metrics = LiveState(store.summaries(), None), Metrics()
-        committer = Committer(
-            SETTINGS, store, disk, live, metrics, Notifier(SETTINGS, metrics, live.health)
-        )
+        notifier, status = Notifier(SETTINGS, metrics, live.health), Status.online(SETTINGS)
+        committer = Committer(SETTINGS, store, disk, live, metrics, notifier, lambda: status)
         committer.sequencer.connected(session_present=True)
         await committer.resume(broker)
         with suppress(Crash):

@@ -95,7 +95,7 @@ async def test_symbol_gauges_follow_the_live_whatever_the_symbol(served):
 
 async def test_the_manual_lists_every_metric(served):
     site = await served(web={"symbol_gauges": True})
-    Notifier(site.settings, site.metrics)
+    Notifier(site.settings, site.metrics, site.live.health)
     served_names = re.findall(r"# TYPE (streamfit_\w+)", (await site.get("/metrics")).body)
     manual = (Path(__file__).parents[2] / "docs/reference/http.md").read_text(encoding="utf-8")
     listed = re.findall(r"`(streamfit_\w+)`", manual)

@@ -32,8 +32,8 @@ class Notifier:
     It needs neither the broker nor the disk, so it can tell of their troubles.
     """
 
-    def __init__(self, settings: Settings, metrics: Metrics, health: Health | None = None) -> None:
-        self._health = health = health or Health()
+    def __init__(self, settings: Settings, metrics: Metrics, health: Health) -> None:
+        self._health = health
         self._tells_troubles = True
         self._begun: set[Key] = set()
         """The troubles whose start this process has told, and whose end it therefore owes."""
