@@ -13,6 +13,7 @@ from streamfit.errors import StreamfitError
 from streamfit.mqtt.catch_up import EVERY_SECONDS, CatchUp
 from streamfit.mqtt.connection import Connection
 from streamfit.mqtt.errors import BrokerError
+from streamfit.pipeline.processed import Processed
 from streamfit.runtime.signals import unless_stopped
 
 _REPUBLISH_AT_ONCE = 25
@@ -20,6 +21,8 @@ _TIDY_AFTER = 0.05
 _SILENCE_EVERY = 1.0
 _RETRY_AFTER = 1.0
 _GOODBYE_SECONDS = 10
+_HUNG_SECONDS = 60
+"""A disk that hangs gives no error, so a commit that takes this long counts as a stall."""
 
 
 class Session:
@@ -166,7 +169,7 @@ class Session:
         """Commit and deliver a batch. While the store fails, retry and acknowledge nothing."""
         while True:
             try:
-                processed = await self._committer.commit(batch)
+                processed = await self._commit(batch)
                 break
             except sqlite3.Error as error:
                 await self._stall(error)
@@ -176,6 +179,17 @@ class Session:
         linked = self._subscribed and not (self._inlet.error or self._outlet.error)
         if self._announcer.store_works() and linked:
             self._announcer.online(self._outlet)
+
+    async def _commit(self, batch: Batch) -> Processed:
+        cause = f"a write to the store has not finished in {_HUNG_SECONDS:g} s"
+        cure = "check the disk, and the machine's load"
+        alarm = asyncio.get_running_loop().call_later(
+            _HUNG_SECONDS, self._announcer.stalled, self._outlet, cause, cure
+        )
+        try:
+            return await self._committer.commit(batch)
+        finally:
+            alarm.cancel()
 
     async def _stall(self, error: sqlite3.Error | None) -> None:
         """Say why the store fails, and wait a little. Raise if the daemon has been told to stop."""

@@ -1,10 +1,17 @@
 """Each outage gives a notice and stops the heartbeat, and its end brings both back."""
 
+import asyncio
 import sys
+import threading
 import time
 
 import pytest
 
+from streamfit.daemon import session
+from streamfit.daemon.lifecycle import open_daemon
+from streamfit.daemon.store import Store
+from streamfit.settings import Settings
+from tests.pipeline.notices.sender import soon
 from tests.support.bars import BASE
 from tests.support.brokers import Mosquitto
 from tests.support.receiver import Receiver
@@ -79,6 +86,25 @@ def test_the_disk_is_full(desk):
     desk.told("store trouble has ended", "")
     desk.assert_beats()
     assert "troubles" not in desk.client.expect(STATUS, state="online")
+
+
+async def test_a_disk_that_hangs_is_a_stall(tmp_path, mosquitto, peer, monkeypatch):
+    answers, commit, client = threading.Event(), Store.commit, peer(mosquitto)
+    monkeypatch.setattr(Store, "commit", lambda store: (answers.wait(60), commit(store)))
+    monkeypatch.setattr(session, "_HUNG_SECONDS", 0.2)
+    answers.set()
+    async with open_daemon(Settings(broker=mosquitto.url, state_dir=tmp_path / "state")) as daemon:
+        live, running = daemon.live, asyncio.create_task(daemon.run(stop := asyncio.Event()))
+        await live.serving()
+        answers.clear()
+        client.send("A", BASE)
+        await soon(lambda: ("store", None) in live.health)
+        assert "has not finished" in live.problem
+        await asyncio.to_thread(client.expect, STATUS, state="stalled")
+        answers.set()
+        await soon(lambda: "A" in live.summaries and not (live.problem or live.health.troubles))
+        stop.set()
+        await running
 
 
 @soak
