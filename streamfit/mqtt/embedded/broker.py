@@ -86,14 +86,17 @@ class EmbeddedBroker:
         configuration = self._configuration()
         await asyncio.to_thread(self._claim)
         # It gets a process session of its own, so that Ctrl-C cannot end it before we have drained.
-        self._supervisor = supervisor = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", str(Path(__file__).with_name("supervisor.py"))),
-            *(str(self._binary), str(self._directory)),
-            stdin=asyncio.subprocess.PIPE,
-            stdout=asyncio.subprocess.PIPE,
-            stderr=asyncio.subprocess.STDOUT,
-            start_new_session=True,
-        )
+        try:
+            self._supervisor = supervisor = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", str(Path(__file__).with_name("supervisor.py"))),
+                *(str(self._binary), str(self._directory)),
+                stdin=asyncio.subprocess.PIPE,
+                stdout=asyncio.subprocess.PIPE,
+                stderr=asyncio.subprocess.STDOUT,
+                start_new_session=True,
+            )
+        except OSError as error:  # such as a want of memory, which may be why the last one ended
+            raise StreamfitError(f"cannot start the embedded broker: {error.strerror}") from None
         assert supervisor.stdin is not None and supervisor.stdout is not None
         supervisor.stdin.write(json.dumps(configuration).encode() + b"\n")
         said = "it said nothing"

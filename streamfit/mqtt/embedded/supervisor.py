@@ -37,6 +37,8 @@ _WRITE_FAILED = re.compile(
 )
 _BASE_62 = string.digits + string.ascii_uppercase + string.ascii_lowercase
 _PR_SET_PDEATHSIG = 1
+_LONGEST_LINE = 2000
+"""A warning may quote a client, and the daemon cannot read a line of any length."""
 
 
 class Supervisor:
@@ -124,7 +126,7 @@ def _consumer_prefix(client_id: str) -> str:
 def _say(line: str) -> None:
     # If the daemon has gone, the server must still be read until it has stopped.
     with suppress(OSError):
-        os.write(sys.stdout.fileno(), line.encode() + b"\n")
+        os.write(sys.stdout.fileno(), line[:_LONGEST_LINE].encode() + b"\n")
 
 
 def _end_with_parent() -> None:
