@@ -86,9 +86,11 @@ async def _reload_on(request: asyncio.Event, reloader: Reloader, service: "Daemo
         request.clear()
         try:
             waiting = await reloader.reload(service.reload)
-        except StreamfitError as error:
-            log.error("not reloaded; the settings stay as they were", reason=str(error))
-            cause = f"the settings were not reloaded: {' '.join(str(error).splitlines())}"
+        except Exception as error:  # whatever it is, the next request must still be heard
+            # Only our own errors' words are known to quote no secret.
+            reason = str(error) if isinstance(error, StreamfitError) else type(error).__name__
+            log.error("not reloaded; the settings stay as they were", reason=reason)
+            cause = f"the settings were not reloaded: {' '.join(reason.splitlines())}"
             health.report("settings", cause, "mend the file, and send SIGHUP again")
             continue
         health.clear("settings")

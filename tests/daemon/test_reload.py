@@ -39,6 +39,7 @@ def test_rules_and_receivers_change_and_all_else_is_named(daemon, managed, mosqu
     assert not service.events("these settings change only at a restart")
 
     assert "not valid TOML" in reload("[[alerts", KEPT)["reason"]
+    reload("alerts = " + "[" * 5000, KEPT)  # an error of Python's own
     assert "abvoe" in reload(RULE.replace("above", "abvoe"), KEPT)["reason"]
     assert "notify" in reload('[[notify]]\nurl = "nonsense://x"', KEPT)["reason"]
     for nothing in ("", "# The desk's settings\n"):
