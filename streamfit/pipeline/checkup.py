@@ -6,12 +6,14 @@ that match no symbol, and calendars that run out.
 
 import asyncio
 import time
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import NamedTuple
 
 from streamfit.engine.alerts.mistakes import unmatched
 from streamfit.engine.days import lag
 from streamfit.engine.days.calendars import calendar
+from streamfit.engine.days.trading_days import TradingDays
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.phrases import counted, quoted
 from streamfit.pipeline.health import Key
 from streamfit.pipeline.live_state import LiveState
@@ -22,7 +24,7 @@ from streamfit.settings.feeds import Feed
 from streamfit.steps import Steps
 
 _EVERY, _PER_SYMBOL = 1.0, 0.001
-"""Seconds between rounds, and more for each fed symbol, so that their share of the CPU is small."""
+"""Seconds between rounds, and more for each symbol, so that their share of the CPU is small."""
 
 _FAIR_SECONDS, _FAIR_POLLS = 120, 10
 """A polled feed that has brought no new symbol for this long, and this many polls, has no more."""
@@ -30,20 +32,29 @@ _FAIR_SECONDS, _FAIR_POLLS = 120, 10
 _FAIR_TRADING_SECONDS = 3600
 """A WebSocket brings a symbol only when it trades, so it is given this much trading time."""
 
+_BREAK_SECONDS = 30
+"""A feed or the broker that is away for longer than this has had an outage."""
+
 _DAYS_AHEAD = 2
 """A bar dated further ahead is refused, so one that is stored shows that the clock went back."""
+
+_FEED_CURE = "check that the vendor still has the feed's symbols, their calendar, and our clock"
 
 Findings = dict[Key, tuple[str, str]]
 """The cause and cure of each trouble."""
 
 
-class _Progress(NamedTuple):
-    """How far a feed has come with its symbols' first bars."""
+@dataclass
+class _Wait:
+    """The wait for the first bars of a feed's symbols."""
 
     feed: Feed
     held: int
+    """How many of its symbols have bars."""
     since: float
     """From when it has been free to bring more, and has not."""
+    worked_at: float
+    """When both the feed and the daemon were last seen to work."""
 
 
 class Checkup:
@@ -54,9 +65,10 @@ class Checkup:
         """Replace these to change the feeds and rules, from the next round on."""
         self._live = live
         self._found: Findings = {}
-        self._progress: dict[str, _Progress] = {}
+        self._waits: dict[str, _Wait] = {}
         self._idle_rules: Findings = {}
         self._held_before: object = None
+        """What stood for the set of symbols in the last round."""
         self._matched_for: object = None
         """The settings and the symbols that `_idle_rules` was worked out for."""
         self._log = Throttle(20)
@@ -66,7 +78,7 @@ class Checkup:
         while True:
             await Turn().run(self.check(time.time()))
             fed = sum(len(feed.symbols) for feed in self.settings.feeds)
-            await asyncio.sleep(_EVERY + _PER_SYMBOL * fed)
+            await asyncio.sleep(_EVERY + _PER_SYMBOL * max(fed, len(self._live.summaries)))
 
     def check(self, now: float) -> Steps[None]:
         """One round. It costs a few microseconds for each fed symbol."""
@@ -74,9 +86,10 @@ class Checkup:
         today = datetime.fromtimestamp(now, UTC).date()
         found = _calendars(settings, today) | self._check_clock(settings, today)
         for name, feed in settings.named_feeds.items():
-            found |= yield from self._check_feed(settings, name, feed, now)
+            check = self._check_feed if feed.symbols else self._check_unlisted
+            found |= yield from check(settings, name, feed, now)
         found |= yield from self._check_rules(settings)
-        self._progress = {name: self._progress[name] for name in settings.named_feeds}
+        self._waits = {name: self._waits[name] for name in settings.named_feeds}
         before, self._found = self._found, found
         for key in before.keys() - found.keys():
             health.clear(*key)
@@ -113,22 +126,26 @@ class Checkup:
         return self._idle_rules
 
     def _check_feed(self, settings: Settings, name: str, feed: Feed, now: float) -> Steps[Findings]:
-        health, since = self._live.health, self._waiting_since(name, feed, now)
-        whole: Key = "feed", f"all of {name}"
+        """Each listed symbol that is late is a trouble. If all are, it is the feed's instead."""
+        summaries, whole = self._live.summaries, _of_whole_feed(name)
+        since = self._waiting_since(name, feed, now)
         causes: dict[str, str] = {}
         for symbol in feed.symbols:
+            days = settings.for_symbol(symbol).days
             # A trouble ends with a bar, and not because the wait for one has begun afresh.
             known = ("symbol", symbol) in self._found or whole in self._found
-            if cause := self._cause(settings, symbol, feed, None if known else since, now):
+            if symbol not in summaries:
+                if known or _has_had_time(feed, days, since, now):
+                    causes[symbol] = f"{quoted(symbol)} has no bars"
+            elif cause := _behind(symbol, summaries[symbol], days, now):
                 causes[symbol] = cause
             yield
         found: Findings = {}
-        if len(causes) == len(feed.symbols) > 1:
-            found[whole] = (
-                f"all {len(causes):,} symbols of {name} are behind or have no bars: "
-                f"{next(iter(causes.values()))}",
-                "check that the vendor still has them, the feed's calendar, and our clock",
-            )
+        if len(causes) == len(feed.symbols):
+            cause = next(iter(causes.values()))
+            if len(causes) > 1:
+                cause = f"all {len(causes):,} symbols of {name} are behind or have no bars: {cause}"
+            found[whole] = cause, _FEED_CURE
             causes = {each: causes[each] for each in causes if ("symbol", each) in self._found}
         cure = (
             f"check its name at {name}, and its calendar. If it is delisted, take it off the feed"
@@ -137,39 +154,68 @@ class Checkup:
         return found | {
             ("symbol", symbol): (cause, cure)
             for symbol, cause in causes.items()
-            if ("symbol", f"{symbol} from {name}") not in health
+            if ("symbol", f"{symbol} from {name}") not in self._live.health
         }
 
-    def _waiting_since(self, name: str, feed: Feed, now: float) -> float:
-        """When the wait for the feed's missing symbols began. Any news or outage starts it anew."""
-        live, before = self._live, self._progress.get(name)
-        held = sum(map(live.summaries.__contains__, feed.symbols))
-        hindered = live.problem is not None or ("feed", name) in live.health
-        if before is None or before[:2] != (feed, held) or hindered or now < before.since:
-            self._progress[name] = _Progress(feed, held, now)
-        return self._progress[name].since
+    def _check_unlisted(
+        self, settings: Settings, name: str, feed: Feed, now: float
+    ) -> Steps[Findings]:
+        """Judge a WebSocket that lists no symbols by all that no feed lists, but for history."""
+        whole, since, cause = _of_whole_feed(name), self._waiting_since(name, feed, now), None
+        for symbol, summary in list(self._live.summaries.items()):
+            yield
+            days = settings.for_symbol(symbol).days
+            came_old = lag.is_history(_last_day(summary, days), days, summary.last_edit)
+            if not (came_old or settings.feed_of(symbol)):
+                if not (behind := _behind(symbol, summary, days, now)):
+                    return {}
+                cause = cause or f"all symbols of {name} are behind: {behind}"
+        if not cause and (whole in self._found or _has_had_time(feed, TradingDays(), since, now)):
+            cause = f"no symbols of {name} have come with a current bar"
+        return {whole: (cause, _FEED_CURE)} if cause else {}
 
-    def _cause(
-        self, settings: Settings, symbol: str, feed: Feed, since: float | None, now: float
-    ) -> str | None:
-        """What is wrong with a symbol, if anything. Its first bar has been awaited `since`."""
-        days, summary = settings.for_symbol(symbol).days, self._live.summaries.get(symbol)
-        if summary is not None:
-            # A single bar gives no result, and so no date, but came when the bars last changed.
-            last = summary.longest.date if summary.longest else lag.day_at(summary.last_edit, days)
-            if behind := lag.days_behind(last, days, now):
-                late = counted(behind, "trading day" if days.calendar else "weekday")
-                return f"{quoted(symbol)} is {late} behind, with its last bar on {last}"
-            return None
-        if since is None:
-            overdue = True
-        elif feed.polled:
-            overdue = now - since > _FAIR_SECONDS + _FAIR_POLLS * feed.interval
-        elif days.calendar:
-            overdue = days.seconds_between(since, now) > _FAIR_TRADING_SECONDS
-        else:
-            overdue = lag.days_behind(lag.day_at(since, days), days, now) > 0
-        return f"{quoted(symbol)} has no bars" if overdue else None
+    def _waiting_since(self, name: str, feed: Feed, now: float) -> float:
+        """When the wait for the feed's missing symbols began.
+
+        A new symbol or an outage starts it anew, but not a moment's break: those may come daily.
+        """
+        live, before = self._live, self._waits.get(name)
+        held = sum(map(live.summaries.__contains__, feed.symbols))
+        if before is None or (before.feed, before.held) != (feed, held) or now < before.since:
+            self._waits[name] = _Wait(feed, held, since=now, worked_at=now)
+        elif live.problem is None and ("feed", name) not in live.health:
+            before.worked_at = now
+        elif now - before.worked_at > _BREAK_SECONDS:
+            before.since = now
+        return self._waits[name].since
+
+
+def _of_whole_feed(name: str) -> Key:
+    """It differs from the key under which the feed reports its own failures."""
+    return "feed", f"symbols of {name}"
+
+
+def _last_day(summary: SymbolSummary, days: TradingDays) -> date:
+    """A single bar gives no result, and so no date, but came when the bars last changed."""
+    return summary.longest.date if summary.longest else lag.day_at(summary.last_edit, days)
+
+
+def _behind(symbol: str, summary: SymbolSummary, days: TradingDays, now: float) -> str | None:
+    """How far a symbol is behind, in words, if it is."""
+    last = _last_day(summary, days)
+    if not (behind := lag.days_behind(last, days, now)):
+        return None
+    late = counted(behind, "trading day" if days.calendar else "weekday")
+    return f"{quoted(symbol)} is {late} behind, with its last bar on {last}"
+
+
+def _has_had_time(feed: Feed, days: TradingDays, since: float, now: float) -> bool:
+    """Whether a symbol's first bar, which has been awaited `since`, should have come by now."""
+    if feed.polled:
+        return now - since > _FAIR_SECONDS + _FAIR_POLLS * feed.interval
+    if days.calendar:
+        return days.seconds_between(since, now) > _FAIR_TRADING_SECONDS
+    return lag.days_behind(lag.day_at(since, days), days, now) > 0
 
 
 def _calendars(settings: Settings, today: date) -> Findings:

@@ -44,7 +44,7 @@ def test_a_feed_added_at_sighup_brings_its_topic_and_its_calendar(daemon, manage
     until(lambda: vendor.heard, "the feed's connection")
     vendor.push(json.dumps([SAMPLES["alpaca"][0] | {"S": "A", "t": "2025-03-10T15:00:00Z"}]))
     client.result("A", date="2025-03-10")
-    until(lambda: service.troubles() == {"symbol"}, "the trouble of its old bars")
+    until(lambda: service.troubles() == {"feed"}, "the trouble of its old bars")
     assert service.metric("streamfit_reconnects_total") == 0
 
     children = len(service.descendants())

@@ -8,9 +8,11 @@ from streamfit.pipeline.checkup import Checkup
 from streamfit.pipeline.live_state import LiveState
 from streamfit.settings import Settings
 from streamfit.steps import finish
+from tests.support.bars import BASE
 
 SHARES = {"source": "yahoo", "symbols": ["A", "B", "C"], "calendar": "XNYS"}
 COINS = {"source": "kraken", "symbols": ["BTC", "ETH"]}
+STREAM = {"source": "ws://127.0.0.1:9"}
 THURSDAY = date(2025, 4, 17)
 """Before Good Friday."""
 
@@ -47,7 +49,7 @@ def test_dead_shares_beside_live_coins_are_their_feeds_trouble_but_not_over_east
     assert not desk.at("2025-04-22T09:59")
     (trouble,) = desk.at("2025-04-22T10:01").values()
     assert (trouble.kind, trouble.stops_heartbeat) == ("feed", True)
-    assert "all 3 symbols of yahoo" in trouble.text
+    assert trouble.text.startswith("all 3 symbols of yahoo are behind")
     assert "1 trading day behind, with its last bar on 2025-04-17" in trouble.text
     desk.bars(date(2025, 4, 21), "A", "B", "C")
     assert not desk.at("2025-04-22T10:02")
@@ -59,17 +61,44 @@ def test_a_delisting_is_that_symbols_trouble_and_lasts_through_its_feeds(desk):
     desk.bars(THURSDAY, "B", "C")
     (trouble,) = desk.at("2025-04-18T12:00").values()
     assert (trouble.key, trouble.stops_heartbeat) == (("symbol", "A"), False)
-    assert desk.at("2025-04-25T12:00").keys() == {("symbol", "A"), ("feed", "all of yahoo")}
+    assert desk.at("2025-04-25T12:00").keys() == {("symbol", "A"), ("feed", "symbols of yahoo")}
 
     desk.checkup.settings = Settings()
     assert not desk.at("2025-04-25T12:01")
 
 
-def test_the_only_symbol_of_a_feed_does_not_stop_the_heartbeat(desk):
+def test_a_feed_whose_only_symbol_is_behind_brings_nothing_and_stops_the_heartbeat(desk):
     desk = desk(feeds=[SHARES | {"symbols": ["A"]}])
     desk.bars(THURSDAY, "A", days=1)
     assert not desk.at("2025-04-21T12:00")
-    assert desk.at("2025-05-01T12:00").keys() == {("symbol", "A")}
+    (trouble,) = desk.at("2025-05-01T12:00").values()
+    assert trouble.stops_heartbeat and "'A' is 8 trading days behind" in trouble.text
+
+
+def test_a_websocket_with_no_symbols_that_goes_quiet_stops_the_heartbeat(desk):
+    desk = desk(feeds=[STREAM, COINS], calendar="XNYS")
+    desk.bars(date(2025, 4, 10), "DELISTED")
+    desk.bars(THURSDAY, "A")
+    desk.bars(date(2025, 4, 21), "BTC", "ETH")
+    assert not desk.at("2025-04-22T09:59")
+    (trouble,) = desk.at("2025-04-22T10:01").values()
+    assert (trouble.subject, trouble.stops_heartbeat) == ("symbols of 127.0.0.1", True)
+    desk.bars(date(2025, 4, 21), "A")
+    assert not desk.at("2025-04-22T10:02")
+
+
+def test_a_websocket_beside_history_is_given_a_week_which_no_daily_break_prolongs(desk):
+    desk = desk(feeds=[STREAM])
+    desk.run.now = datetime(2025, 4, 18, tzinfo=UTC).timestamp()
+    desk.run.send("OLD", BASE)
+    desk.live.update(desk.run.summaries)
+    for day in range(18, 26):
+        assert not desk.at(f"2025-04-{day}T12:00")
+        desk.live.health.report("feed", "it hung up", "wait", "127.0.0.1")
+        desk.at(f"2025-04-{day}T12:00:01")
+        desk.live.health.clear("feed", "127.0.0.1")
+    (trouble,) = desk.at("2025-04-26T12:00").values()
+    assert trouble.text.startswith("no symbols of 127.0.0.1 have come with a current bar; check")
 
 
 def test_a_clock_that_is_behind_the_bars_stops_the_heartbeat(desk):
@@ -114,9 +143,9 @@ def test_a_symbol_has_no_bars_only_once_its_feed_has_had_time(desk):
     ],
 )
 def test_a_websockets_symbol_is_not_missed_while_its_market_is_shut(desk, calendar, fine, late):
-    desk = desk(feeds=[{"source": "ws://127.0.0.1:9", "symbols": ["A"], "calendar": calendar}])
+    desk = desk(feeds=[STREAM | {"symbols": ["A"], "calendar": calendar}])
     assert not desk.at("2025-04-18T12:00") and not desk.at(fine)
-    assert desk.at(late).keys() == {("symbol", "A")}
+    assert [each.cause for each in desk.at(late).values()] == ["'A' has no bars"]
 
 
 def test_a_rule_that_matches_nothing_is_advice_until_its_symbol_comes(desk):
