@@ -1,7 +1,8 @@
 """Decides which troubles are worth a notice, and when. It has no I/O and no clock of its own.
 
-A trouble that comes and goes is treated as one **spell** of several **bouts**. So a feed that
-crashes every 30 seconds is told of once, and its end once.
+A trouble that comes back within `notify_after` is treated as one **spell** of several **bouts**. So
+a feed that crashes every 30 seconds is told of once, and its end once. Bouts that lie further apart
+do not add up: a vendor may well drop an idle connection every few minutes, all weekend.
 """
 
 from collections.abc import Iterable
@@ -11,9 +12,6 @@ from math import inf
 from typing import NamedTuple
 
 from streamfit.pipeline.health import Key, Kind, Trouble
-
-_MEMORY = 5
-"""A trouble that returns within this many times `notify_after` belongs to the same spell."""
 
 _MANY_BOUTS = 5
 """A spell with this many bouts is told, however short each is."""
@@ -52,9 +50,8 @@ class _Spell:
 
     def due_at(self, notify_after: float) -> float:
         """When, if nothing changes, it is to be told, or its end told, or it is to be forgotten."""
-        memory = _MEMORY * notify_after
         if not self.present:
-            return self.changed + (min(2 * self.longest_gap, memory) if self.told else memory)
+            return self.changed + min(2 * self.longest_gap if self.told else inf, notify_after)
         if self.told:
             return inf
         if self.bouts >= _MANY_BOUTS:

@@ -47,7 +47,11 @@ def test_a_feed_that_crashes_every_30_seconds_is_told_once():
 
 
 def test_bouts_add_up():
-    assert timeline((0, 100), (230, 330))[0] == (250, None)
+    assert timeline((0, 100), (210, 310))[0] == (230, None)
+
+
+def test_a_connection_that_is_dropped_every_five_minutes_all_weekend_is_not_told():
+    assert timeline(*[(at, at + 2) for at in range(0, 2 * 86400, 300)]) == []
 
 
 def test_a_trouble_that_lets_up_now_and_then_does_not_flood():
