@@ -21,7 +21,7 @@ from streamfit.topics import Publication, Topics
 
 _TROUBLES_SHOWN = 10
 _HEADROOM = 200
-"""Bytes of a packet to leave for the topic, and for a confirmation that repeats the status."""
+"""Bytes of a packet to leave for its topic and header."""
 
 
 class Counts(BaseModel):
@@ -75,10 +75,14 @@ class Status(BaseModel):
     def within(self, max_packet: int | None) -> Self:
         """The status with as many troubles left out as a broker's packet limit calls for.
 
-        The gravest one's warning always stays, since it may be about that very limit.
+        They get half of the room that the other fields leave. The rest is for a confirmation, which
+        repeats the status. The gravest one's warning stays, since it may be about that very limit.
         """
-        status = self
-        while max_packet and status.troubles and len(status.payload) + _HEADROOM > max_packet:
+        if not (max_packet and self.troubles):
+            return self
+        status, bare = self, self.model_copy(update={"troubles": [], "warnings": []})
+        room = (len(bare.payload) + max_packet - _HEADROOM) // 2
+        while status.troubles and len(status.payload) > room:
             fewer = status.troubles[:-1]
             warnings = status.warnings[: len(fewer) or 1]
             status = status.model_copy(update={"troubles": fewer, "warnings": warnings})

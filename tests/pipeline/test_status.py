@@ -4,6 +4,7 @@ import json
 from datetime import timedelta
 
 from streamfit.pipeline import status
+from streamfit.pipeline.confirmations import Confirmations
 from streamfit.pipeline.health import KINDS, Health
 from streamfit.pipeline.live_state import LiveState
 from streamfit.pipeline.metrics import Metrics
@@ -29,10 +30,18 @@ def test_thousands_of_troubles_give_a_small_status_with_the_gravest_first():
 
 def test_a_packet_limit_leaves_out_troubles_but_never_the_first_warning():
     full = Status.stalled("full", troubled(20).troubles)
-    for limit, troubles in ((100_000, 10), (2000, 3), (100, 0)):
+    for limit, troubles in ((100_000, 10), (4000, 3), (100, 0)):
         said = status.read(full.publication(Settings().topics, limit).payload)
         assert (len(said.troubles), said.trouble_count) == (troubles, 21)
         assert said.warnings == full.warnings[: troubles or 1]
+
+
+def test_troubles_leave_room_in_a_packet_for_a_commits_confirmations():
+    settings, tallies = Settings(), Confirmations()
+    for number in range(50):
+        tallies.note(b'{"confirm":"%020d"}' % number, 1, [])
+    online = Status.online(settings, troubled(20).troubles).within(6000)
+    assert online.troubles and len(tallies.take(online, settings.topics).payload) < 5900
 
 
 def test_a_later_releases_kind_of_trouble_does_not_hide_the_daemon():
