@@ -1,10 +1,15 @@
 """Alerts through the daemon: across restarts, and with the clock."""
 
 import json
+import time
+from itertools import count
+
+import pytest
 
 from tests.support.bars import day
 from tests.support.brokers import Mosquitto
 from tests.support.daemon import streamfit
+from tests.support.relay import Relay
 from tests.support.waiting import until
 
 RULE = '[[alerts]]\nname = "wild"\nfield = "vol_parkinson"\nwindow = 1\nabove = 0.5\nclear = 0.2\n'
@@ -74,3 +79,20 @@ def test_silence_raises_and_a_tick_clears(daemon, peer):
     client.send("A", bar(1, 1))
     until(lambda: len(client.on("streamfit/alerts/A/quiet")) > 1, "a change")
     assert client.on("streamfit/alerts/A/quiet")[1]["state"] == "clear"
+
+
+@pytest.mark.soak
+def test_silence_is_raised_beside_an_even_feed_from_a_distant_broker(
+    daemon, managed, mosquitto, peer
+):
+    link, client = managed(Relay, mosquitto, delay=0.04), peer(mosquitto)
+    daemon(link, config='[[alerts]]\nname = "quiet"\nsilent_for = 3').start()
+    client.send("DEAD", bar(0, 1))
+    began = time.monotonic()
+    for number in count():
+        client.send("LIVE", bar(0, 1 + number % 9))
+        time.sleep(0.02)
+        if client.on("streamfit/alerts/DEAD/quiet"):
+            break
+        assert time.monotonic() < began + 40, "the bound of a minute is only the last resort"
+    assert not client.on("streamfit/alerts/LIVE/quiet")
