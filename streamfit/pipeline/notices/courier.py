@@ -58,7 +58,7 @@ _CURES = {
 }
 
 
-class Post(NamedTuple):
+class Shared(NamedTuple):
     """What all the couriers of a process share."""
 
     sender: str
@@ -88,18 +88,18 @@ class _Allowance:
 class Courier:
     """One receiver's sender. Run it as a task, so that no receiver can delay another."""
 
-    def __init__(self, receiver: Receiver, post: Post) -> None:
+    def __init__(self, receiver: Receiver, shared: Shared) -> None:
         self.receiver = receiver
-        self._troubles = OwedTroubles(post.sender)
+        self._troubles = OwedTroubles(shared.sender)
         self.woken = asyncio.Event()
         """Set it when there may be more to send."""
-        self._post = post
+        self._shared = shared
         self._for_troubles = _Allowance()
         self._lanes: list[tuple[OwedTroubles | OwedAlerts, _Allowance]] = [
             (self._troubles, self._for_troubles),
-            (OwedAlerts(receiver, post.queues), _Allowance()),
+            (OwedAlerts(receiver, shared.queues), _Allowance()),
         ]
-        """Each has its own allowance, so that a storm of alerts holds up no trouble."""
+        """Troubles and alerts have an allowance each, so that neither holds up the other."""
         self._backoff, self._failure_log = Backoff(_RETRY_FIRST, _RETRY_CAP), Throttle(1)
         self._failure: Failure | None = None
         """The last letter's failure."""
@@ -132,11 +132,11 @@ class Courier:
         """Bring the receiver's entry in the list of troubles up to date."""
         name, failure = self.receiver.name, self._failure
         if failure is None:
-            self._post.health.clear("receiver", name)
+            self._shared.health.clear("receiver", name)
         else:
             who = f"one of the targets of {name}" if self._served else name
             cause = f"notices do not get through to {who}: {failure.reason}"
-            self._post.health.report("receiver", cause, _CURES[failure.kind], name)
+            self._shared.health.report("receiver", cause, _CURES[failure.kind], name)
 
     async def run(self) -> None:
         """Send until cancelled."""
@@ -158,22 +158,23 @@ class Courier:
     async def _deliver(self, parcel: Parcel) -> bool:
         """Try to send it, and say whether anyone may have seen it."""
         before, served, failure = self._failure, set[str](), None
-        # A receiver that is known to fail in these ways would only hold later notices up.
-        known = before is not None and (bool(self._served) or before.kind == "unanswered")
+        # Repeats to a target that has already missed a letter would only hold later ones up.
+        missed_last = before is not None and (bool(self._served) or before.kind == "unanswered")
         for number, letter in enumerate(self._ever_shorter(parcel)):
             failure = await self._attempt(letter, served)
             if not failure and number:
                 log.warning("notice shortened after a refusal", receiver=self.receiver.name)
-            if served or not (before and failure and before.kind == failure.kind == "refused"):
+            refused_again = before and failure and before.kind == failure.kind == "refused"
+            if served or not refused_again:
                 break
-        for _ in range(0 if known else _TRIES - 1):
+        for _ in range(0 if missed_last else _TRIES - 1):
             if failure and (served or failure.kind == "unanswered"):
                 self._note(failure, served)
                 await asyncio.sleep(self._backoff.delay())
                 failure = await self._attempt(letter, served)
         self._note(failure, served)
         if failure is None or served:
-            self._post.sent.inc(parcel.taken())
+            self._shared.sent.inc(parcel.taken())
             self._recall()
         elif failure.kind == "unanswered":
             parcel.set_aside()
@@ -200,7 +201,7 @@ class Courier:
         if self.woken.is_set():
             await asyncio.sleep(_GATHER)
         elif self._failure and self._probe_at <= monotonic():
-            failure = await self._attempt(probe(self._post.sender), self._served)
+            failure = await self._attempt(probe(self._shared.sender), self._served)
             if failure is None:
                 self._recall()
             elif failure.kind == "unanswered":
@@ -241,5 +242,5 @@ class Courier:
         with suppress(TimeoutError):
             async with asyncio.timeout(_GIVE_UP):
                 failure = await asyncio.wrap_future(done)
-        self._post.failures.inc(failure is not None)
+        self._shared.failures.inc(failure is not None)
         return failure

@@ -13,7 +13,7 @@ from prometheus_client import Counter, Gauge
 from streamfit.engine.alerts.mistakes import level_warnings
 from streamfit.pipeline.health import Health, Key
 from streamfit.pipeline.metrics import Metrics
-from streamfit.pipeline.notices.courier import Courier, Post
+from streamfit.pipeline.notices.courier import Courier, Shared
 from streamfit.pipeline.notices.heartbeat import beat, heartbeat_url
 from streamfit.pipeline.notices.lasting import LastingTroubles, TroubleNotice
 from streamfit.pipeline.notices.queue import NoticeQueue
@@ -44,7 +44,7 @@ class Notifier:
         self._tasks: dict[Hashable, asyncio.Task[None]] = {}
         self._entered = False
         counter = partial(Counter, registry=metrics.registry)
-        self._post = Post(
+        self._shared = Shared(
             signature(settings),
             health,
             self._open_queues,
@@ -119,7 +119,7 @@ class Notifier:
         for name in {each.receiver.name for each in before.values()} - {r.name for r in found}:
             self._health.clear("receiver", name)
         for receiver in found:
-            courier = before.get(receiver.key) or Courier(receiver, self._post)
+            courier = before.get(receiver.key) or Courier(receiver, self._shared)
             was_told = receiver.key in before and courier.receiver.wants_health
             self._couriers[receiver.key] = courier
             courier.follow(receiver, self._lasting.notify_after)
@@ -138,7 +138,7 @@ class Notifier:
             self._tasks.pop(key).cancel()
         for key in wanted.keys() - self._tasks.keys():
             self._tasks[key] = task = asyncio.create_task(wanted[key]())
-            task.add_done_callback(self._own_up)
+            task.add_done_callback(self._report_crash)
 
     def _is_well(self) -> bool:
         troubles = [*self._health.troubles, *self._lasting.flapping]
@@ -157,16 +157,20 @@ class Notifier:
                     await self._health_changed.wait()
 
     def _tell(self, notices: list[TroubleNotice]) -> None:
+        """Pass on each start that is ours to tell, and the end of each that we told."""
         news = []
         for notice in notices:
             key, starts = notice.trouble.key, notice.lasted is None
-            if (self._tells_troubles and key not in self._begun) if starts else key in self._begun:
-                self._begun ^= {key}
+            if starts and self._tells_troubles and key not in self._begun:
+                self._begun.add(key)
+                news.append(notice)
+            elif not starts and key in self._begun:
+                self._begun.remove(key)
                 news.append(notice)
         for courier in self._couriers.values() if news else ():
             courier.tell(news)
 
-    def _own_up(self, task: asyncio.Task[None]) -> None:
+    def _report_crash(self, task: asyncio.Task[None]) -> None:
         """These tasks end only by a bug, which must not leave the daemon looking well."""
         if not task.cancelled():
             log.error("notices have stopped", exc_info=task.exception())

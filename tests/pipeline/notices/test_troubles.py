@@ -231,3 +231,12 @@ async def test_a_storm_of_alerts_holds_up_no_trouble(managed, monkeypatch):
         sender.health.clear("broker")
         await soon(lambda: ENDED in hook.titles)
     assert hook.titles == ["A: r raised", STARTED, ENDED]
+
+
+async def test_a_bug_that_ends_a_courier_stops_the_heartbeat(managed, monkeypatch):
+    monkeypatch.setattr(owed.OwedAlerts, "parcel", lambda *_: 1 / 0)
+    sender = Sender({"url": managed(Receiver).url})
+    async with sender.notifier:
+        await soon(lambda: sender.health.troubles)
+    (trouble,) = sender.health.troubles
+    assert trouble.stops_heartbeat and "stopped notices" in trouble.cause
