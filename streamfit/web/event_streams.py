@@ -1,15 +1,16 @@
 """Streams of server-sent events, to the dashboard and to subscribers.
 
-A reader is owed a set of symbols, not a queue of updates, so a slow one only skips ahead.
+A reader is owed a set of symbols, not a queue of results, so a slow one only skips ahead.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Collection
+from collections.abc import AsyncIterator, Collection, Mapping
 from contextlib import suppress
 from typing import Protocol
 
 from aiohttp import web
 
+from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.pipeline.live_state import LiveState
 from streamfit.web.changes import Changes, Follower
 from streamfit.web.loop_share import LoopShare
@@ -38,6 +39,9 @@ class Content(Protocol):
     def symbols(self) -> Collection[str]:
         """The symbols that it follows, or none for all."""
 
+    def see(self, changed: Mapping[str, SymbolSummary | None]) -> None:
+        """Called at each update, to keep what must not be skipped. It must be quick."""
+
     def round(self, changed: list[str]) -> AsyncIterator[bytes]:
         """The events that bring its reader up to date, given the symbols that have changed."""
 
@@ -65,6 +69,7 @@ class EventStreams:
         task = asyncio.current_task()
         assert task is not None
         self._open.add(task)
+        self._live.listeners.append(content.see)
         try:
             with self._changes.following(content.symbols) as follower:
                 await response.prepare(request)
@@ -73,6 +78,7 @@ class EventStreams:
             if request.transport is not None:
                 request.transport.abort()
         finally:
+            self._live.listeners.remove(content.see)
             self._open.remove(task)
         return response
 

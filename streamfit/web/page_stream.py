@@ -36,6 +36,9 @@ class PageStream:
         self._resend_at: float | None = None
         self._troubles = b""
 
+    def see(self, changed: object) -> None:
+        """The page shows only the present state, so it may skip any update."""
+
     async def round(self, changed: list[str]) -> AsyncIterator[bytes]:
         live, settings = self._live, self._live.settings or self._settings
         if self._resend_at is None:

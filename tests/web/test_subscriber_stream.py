@@ -6,6 +6,7 @@ import pytest
 
 from streamfit.pipeline.status import Status
 from streamfit.web import event_streams
+from streamfit.web.subscriber_stream import MOST_PASSED
 from tests.support.bars import BASE
 from tests.web.served import eventually
 
@@ -101,6 +102,8 @@ async def test_with_no_broker_the_status_says_so(site):
     site.live.announce(Status.online(site.settings))
     reader = await Subscriber.open(site)
     site.live.announce(None)
+    await reader.until_status()
+    assert json.loads(reader.status)["reason"] == "not connected to the broker"
     site.live.report("the broker is away")
     site.live.health.report("broker", "the broker is away", "start it")
     await reader.until_status()
@@ -114,6 +117,22 @@ async def test_a_reader_that_falls_behind_skips_to_the_newest_result(site):
     for tick in BASE:
         site.send("A", [tick])
     assert await reader.news() == published(site, "A")[:1]
+
+
+@pytest.mark.parametrize("flaps", [1, 3, MOST_PASSED])
+async def test_an_alert_that_is_raised_and_cleared_between_rounds_is_not_skipped(served, flaps):
+    site = await served(alerts=[RULE])
+    reader = await Subscriber.open(site, symbol="A", window=60)
+    site.send("A", BASE)
+    messages = []
+    for tick in [CRASH, BASE[4]] * flaps:
+        for symbol in ("A", "NOT_FOLLOWED", "A"):
+            site.send(symbol, [*BASE[:4], tick])
+        messages.append(published(site, "A")[-1])
+    assert [json.loads(data)["state"] for _, data in messages] == ["raised", "clear"] * flaps
+    assert await reader.news() == [published(site, "A")[2], *messages[-MOST_PASSED:]]
+    site.send("A", BASE[4:5])
+    assert await reader.news() == []
 
 
 @pytest.mark.timeout(120)
