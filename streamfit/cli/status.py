@@ -4,12 +4,11 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
 
 import click
 
 from streamfit.cli.display.formats import printable
-from streamfit.cli.display.received import Received, unlisted_troubles
+from streamfit.cli.display.received import Received, age, unlisted_troubles
 from streamfit.cli.flags.settings import CONNECTING, with_settings
 from streamfit.engine.alerts.alert import Alert
 from streamfit.engine.cures import explain
@@ -27,15 +26,12 @@ _COUNTS_LAG = 2
 _MOST_NAMED = 20
 """How many of the symbols that stopped on one day are named."""
 
-_STALE_AFTER = timedelta(minutes=5)
-"""A daemon renews its status each minute, so an `online` this old is not believed."""
-
 
 @click.command()
 @click.option("--strict", is_flag=True, help="Exit with 1 on any trouble too, except advice.")
 @with_settings(*CONNECTING)
 def status(settings: Settings, strict: bool) -> None:
-    """Show the daemon's state and troubles, raised alerts, and flawed or late symbols.
+    """Show the daemon's state and troubles, raised alerts, and flawed or old symbols.
 
     It reads what the broker retains, and exits with 1 unless the daemon is online.
     """
@@ -77,7 +73,7 @@ class _Report:
 
     @property
     def online(self) -> bool:
-        return self.status is not None and self.status.state == "online" and not self._stale
+        return self._received.state == "online"
 
     @property
     def troubled(self) -> bool:
@@ -85,11 +81,6 @@ class _Report:
         if self.status is None or not self.status.troubles:
             return self.status is not None and bool(self.status.warnings)
         return any(trouble.is_told for trouble in self.status.troubles)
-
-    @property
-    def _stale(self) -> bool:
-        at = self.status.at if self.status else None
-        return at is not None and datetime.now(UTC) - at > _STALE_AFTER
 
     @property
     def _flawed(self) -> list[Result]:
@@ -100,7 +91,7 @@ class _Report:
         for title, lines in (
             ("Raised alerts", sorted(self._alerts())),
             ("Flawed symbols", sorted(set(map(_flaw_line, self._flawed)))),
-            ("Symbols that are behind", [*self._behind()]),
+            ("Symbols with no recent bar", [*self._old()]),
         ):
             yield from ("", title, *lines) if lines else ()
         if caveat := self._caveat():
@@ -114,11 +105,8 @@ class _Report:
                 "run there with this prefix, or this user may not read that topic."
             )
             return
-        if self._stale:
-            yield (
-                f"unknown: the daemon last said that it was online at {status.at}. It has hung or "
-                "died together with the broker, or its clock and ours differ."
-            )
+        if silence := self._received.silence:
+            yield f"unknown: {silence}"
             return
         daemon = f"streamfit {status.version}" if status.version else "streamfit"
         yield f"{status.state}: {status.reason or f'{daemon} at {url}'}"
@@ -128,7 +116,7 @@ class _Report:
                 f"{counted(counts.raised, 'alert')} raised"
             )
         for trouble in status.troubles:
-            subject = "" if trouble.subject is None else f"{trouble.subject}: "
+            subject = f"{trouble.subject}: " if trouble.subject and trouble.is_told else ""
             yield f"Warning: {subject}{trouble.cause}"
             yield f"  Since: {trouble.since.isoformat()}"
             yield f"  Cure:  {trouble.cure}"
@@ -145,16 +133,19 @@ class _Report:
             now = self._received.settings.figure_now(alert, of_symbol[alert.symbol])
             yield _alert_line(alert, now)
 
-    def _behind(self) -> Iterator[str]:
-        """A line for each last day, the newest first, since a dead feed leaves many on one."""
+    def _old(self) -> Iterator[str]:
+        """A line for each last day, the newest first, since a dead feed leaves many on one.
+
+        The broker does not show whether a symbol is late or is plain history, so both are listed.
+        """
         by_day = defaultdict(set)
         for result in self._received.results.values():
             if self._received.settings.days_behind(result):
                 by_day[result.date].add(result.symbol or "")
         for day, symbols in sorted(by_day.items(), reverse=True):
-            age = counted((date.today() - day).days, "day")
             rest = f" and {len(symbols) - _MOST_NAMED:,} more" * (len(symbols) > _MOST_NAMED)
-            yield f"  Last day {day}, {age} ago: {', '.join(sorted(symbols)[:_MOST_NAMED])}{rest}"
+            named = ", ".join(sorted(symbols)[:_MOST_NAMED])
+            yield f"  Last day {day}, {age(day)} ago: {named}{rest}"
 
     def _caveat(self) -> str | None:
         """A last line, if the lists are empty or may be incomplete."""

@@ -26,8 +26,8 @@ from streamfit.settings import Settings
 @click.option(
     "--sort",
     type=click.Choice(SORTS),
-    help="The column to sort by. Figures go highest first. [default: symbol, with alerts and "
-    "flaws first if not all rows fit]",
+    help="The column to sort by. Figures go highest first. [default: symbol, with alerts, "
+    "flaws and old rows first if not all rows fit]",
 )
 @click.option("--reverse", is_flag=True, help="Sort the other way.")
 @with_settings(*CONNECTING)
@@ -41,7 +41,7 @@ def watch(
     """Show the results, alerts, flaws and troubles live, until Ctrl-C.
 
     If not all rows fit, it shows one window: w shows the next, and the up, down and page keys
-    scroll. The right arrow key swaps the price's columns for the fit's.
+    scroll. The right arrow key swaps the price's columns for those that had no room.
 
     In a pipe, print a line for each result, and the rest to standard error.
 

@@ -82,7 +82,7 @@ def test_a_raised_alert_has_its_figure_then_and_now_and_late_symbols_are_named(r
     code, shown = report(site, Status.online(site.settings), "--strict")
     assert code == 0 and vols[0] != vols[1]
     assert f"  A: wild, vol(3) above 0 ({vols[0]} when raised, {vols[1]} now), since 20" in shown
-    assert re.search(rf"are behind\n  Last day {late[-1]['date']}, \d days ago: COIN\n", shown)
+    assert re.search(rf"no recent bar\n  Last day {late[-1]['date']}, \d days ago: COIN\n", shown)
 
 
 def test_troubles_are_listed_and_fail_only_a_strict_status(report):

@@ -1,7 +1,6 @@
 """The live table's columns: how each is filled and sorted, and which fit a terminal."""
 
 from collections.abc import Callable, Mapping, Sequence
-from datetime import date
 from math import floor, log10
 from typing import NamedTuple
 
@@ -9,8 +8,8 @@ from rich.cells import cell_len
 
 from streamfit.engine.result import Result
 
-GAP = 2
 _LEAST_SYMBOL, _LEAST_NOTES = 10, 12
+_WIDE = 100
 
 
 class Figure(NamedTuple):
@@ -43,12 +42,6 @@ def _expected(result: Result) -> str:
     return "..".join(_digits(result[end], 4) for end in ("expected_low", "expected_high"))
 
 
-def _age(result: Result) -> str:
-    """Of the last day."""
-    days = max((date.today() - result.date).days, 0)
-    return f"{days}d" if days < 365 else f"{days // 365}y"
-
-
 FIGURES = {
     "date": Figure("date", ""),
     "window": Figure("window", "d"),
@@ -63,13 +56,12 @@ FIGURES = {
     "nu": Figure("nu", "+.3%", "+.3g"),
     "sigma": Figure("sigma", ".3%", ".3g"),
     "path_sigma": Figure("path_sigma", ".3%", ".3g"),
-    "age": Figure("date", _age),
 }
 SORTS = ("symbol", *FIGURES)
 
-_OF_FIT = ("trend", "rank", "nu", "sigma", "forecast")
-_OF_PRICE = ("surprise", "expected", "price", "move")
-"""These two groups give way on a narrow terminal, each in this order."""
+_FURTHER = ("path_sigma", "date", "trend", "rank", "forecast", "surprise")
+_OF_PRICE = ("expected", "price", "move")
+"""Columns give way in this order on a narrow terminal. The paper's nu and sigma outlast them."""
 
 
 class Order(NamedTuple):
@@ -86,17 +78,22 @@ class Order(NamedTuple):
             return named[::-1] if self.reverse else named
         field, _, has_unit = FIGURES[self.by]
         known = [result for result in named if result[field] is not None]
-        known.sort(key=lambda result: result[field], reverse=self.reverse == (self.by == "age"))
+        known.sort(key=lambda result: result[field], reverse=not self.reverse)
         known.sort(key=lambda result: bool(has_unit) and result.scale == "price")
         return known + [result for result in named if result[field] is None]
 
 
+def gap(room: int) -> int:
+    """The spaces between columns, on a terminal of this width."""
+    return 2 if room >= _WIDE else 1
+
+
 def widths(
-    cells: Mapping[str, Sequence[str]], room: int, kept: str | None, fit_first: bool
+    cells: Mapping[str, Sequence[str]], room: int, kept: str | None, further: bool
 ) -> dict[str, int]:
     """The width of each column that fits. A figure is whole or absent; only words are cut.
 
-    The column `kept` never gives way. The fit's go before the price's, unless `fit_first`.
+    The column `kept` never gives way. With `further`, the price's columns are the first to do so.
     """
     fitting = {name: max(map(cell_len, [name, *texts])) for name, texts in cells.items()}
     symbol, notes = fitting["symbol"], fitting["notes"]
@@ -104,13 +101,13 @@ def widths(
     fitting |= {"symbol": min(symbol, max(_LEAST_SYMBOL, room // 4)), "notes": _LEAST_NOTES}
 
     def spare() -> int:
-        return room - sum(fitting.values()) - GAP * (len(fitting) - 1)
+        return room - sum(fitting.values()) - gap(room) * (len(fitting) - 1)
 
     needless = ["window"] if len(set(cells["window"])) == 1 else []
     # An older daemon sends no prices, and their room is better spent.
     blank = [name for name in _OF_PRICE if set(cells[name]) == {"-"}]
-    groups = _OF_PRICE + _OF_FIT if fit_first else _OF_FIT + _OF_PRICE
-    for name in (*needless, *blank, "path_sigma", "date", *groups, "notes", "age", "window"):
+    groups = _OF_PRICE + _FURTHER if further else _FURTHER + _OF_PRICE
+    for name in (*needless, *blank, *groups, "nu", "sigma", "notes", "window"):
         if spare() < 0 and name != kept and name in fitting:
             del fitting[name]
     for name, wanted in (("symbol", symbol), ("notes", notes)):

@@ -1,7 +1,7 @@
 """The newest results, alerts and status that a subscriber has received."""
 
 from collections.abc import Callable
-from datetime import datetime
+from datetime import UTC, date, datetime, timedelta
 
 from pydantic import ValidationError
 
@@ -16,6 +16,9 @@ from streamfit.phrases import counted
 from streamfit.pipeline import status
 from streamfit.topics import Topics
 
+_STALE_AFTER = timedelta(minutes=5)
+"""A daemon renews its status each minute, so an `online` this old is not believed."""
+
 
 def alert_line(alert: Alert) -> str:
     value = "" if alert.value is None else f" at {alert.value:.3g}"
@@ -26,7 +29,13 @@ def alert_line(alert: Alert) -> str:
 
 def unlisted_troubles(told: status.Status) -> str:
     rest = counted(told.trouble_count - len(told.troubles), "more trouble")
-    return f"{rest}, which the dashboard lists"
+    return f"{rest}: see the dashboard"
+
+
+def age(day: date) -> str:
+    """How long ago a day was, such as "21 days" or "13 years"."""
+    days = max((date.today() - day).days, 0)
+    return counted(days, "day") if days < 730 else counted(days // 365, "year")
 
 
 def _local(moment: datetime) -> str:
@@ -66,8 +75,8 @@ class Received:
         topic, payload = delivery.topic, delivery.payload
         if topic == self._topics.status:
             said, held = status.read(payload), self.status
-            # An older daemon's confirmation repeats the state, but not the counts or warnings.
-            if not (said and held and said.state == held.state and not said.counts):
+            # An older daemon's confirmation repeats `online`, but not the counts or warnings.
+            if not (said and said.state == "online" and not said.counts and held and held.counts):
                 self.status = said
             if said and said.settings and said.settings != self.settings.told:
                 self.settings = DaemonSettings(said.settings)
@@ -88,6 +97,22 @@ class Received:
         return result
 
     @property
+    def state(self) -> str:
+        """The daemon's state, or "unknown" if there is no status or it is too old to believe."""
+        return "unknown" if self.status is None or self.silence else self.status.state
+
+    @property
+    def silence(self) -> str | None:
+        """A warning, if the daemon has stopped renewing its status."""
+        at = self.status.at if self.status else None
+        if at is None or datetime.now(UTC) - at <= _STALE_AFTER:
+            return None
+        return (
+            f"the daemon last said that it was online at {at}. It has hung or died together "
+            "with the broker, or its clock and ours differ."
+        )
+
+    @property
     def warnings(self) -> list[str]:
         """The daemon's troubles, and a warning if the broker left retained messages out."""
         told = self.status or status.Status(state="offline")
@@ -95,6 +120,8 @@ class Received:
         warnings = warnings or [*told.warnings]  # an older daemon sends only these
         if told.reason and not any(told.reason in warning for warning in warnings):
             warnings.insert(0, told.reason)
+        if silence := self.silence:
+            warnings.insert(0, silence)
         if told.trouble_count > len(told.troubles):
             warnings.append(unlisted_troubles(told))
         if self.missing:

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from rich.console import Console, Group
 from rich.text import Text
 
-from streamfit.cli.display.columns import FIGURES, GAP, Order, widths
+from streamfit.cli.display.columns import FIGURES, Order, gap, widths
 from streamfit.cli.display.formats import cures, printable
-from streamfit.cli.display.received import Received, alert_line
+from streamfit.cli.display.received import Received, age, alert_line
 from streamfit.engine.alerts.alert import Alert
 from streamfit.engine.alerts.opening_window import opening_window
 from streamfit.engine.result import Result
@@ -20,7 +20,7 @@ UNUSUAL = 4
 _REMARK_LINES = 4
 """The lines that remarks may take from a table that needs them all."""
 
-_STYLES = {"symbol": "bold", "vol": "cyan", "date": "dim", "window": "dim", "age": "dim"}
+_STYLES = {"symbol": "bold", "vol": "cyan", "date": "dim", "window": "dim"}
 
 
 class Screen:
@@ -37,15 +37,15 @@ class Screen:
         """How many rows were last in sight."""
         self._windows_on = 0
         """How many times the next window has been asked for."""
-        self._fit_first = False
-        """Whether the fit's columns are the last to give way, in place of the price's."""
+        self._further = False
+        """Whether the price's columns give way to those that a narrow terminal hides."""
 
     def press(self, key: str) -> None:
         moves = {"up": -1, "down": 1, "page up": -self._page, "page down": self._page}
         moves |= {" ": self._page, "home": -self._top, "end": len(self._received.results)}
         self._top += moves.get(key, 0)
         self._windows_on += key == "w"
-        self._fit_first ^= key in ("left", "right")
+        self._further ^= key in ("left", "right")
 
     def draw(self, caption: str, outage: str | None) -> Group:
         """`outage` is why the broker cannot be reached. This runs on the display's own thread."""
@@ -63,29 +63,35 @@ class Screen:
         rows = self._order.sorted(rows)
         behind = {each.symbol for each in rows if self._received.settings.days_behind(each)}
         all_old = all(each.symbol in behind for each in rows)
+        late = set() if all_old else behind  # a store of plain history is not marked row by row
         beneath = self._fitted(remarks, max(lines - len(rows), least))
         self._page = max(lines - len(beneath), 1)
         if self._order.by is None and len(rows) > self._page:
-            rows.sort(key=lambda each: (each.symbol not in rules, not each.flaw))
+            rows.sort(key=lambda r: (r.symbol not in rules, not r.flaw, r.symbol not in late))
         top = self._top = max(min(self._top, len(rows) - self._page), 0)
         shown = rows[top : top + self._page]
 
-        status = self._received.status
-        facts = [outage or (f"daemon {status.state}" if status else "no daemon has been seen")]
+        state = self._received.state
+        facts = [
+            outage or (f"daemon {state}" if self._received.status else "no daemon has been seen")
+        ]
         if rows and all_old:
-            facts.append(f"last day {max(each.date for each in rows)}")
+            facts.append(f"last bar {age(max(each.date for each in rows))} ago")
         elif behind:
             facts.append(f"{len(behind):,} behind")
         if len({each.window for each in rows}) == 1:
             facts.append(f"window {rows[0].window}")
         if len(shown) < len(rows):
             facts.append(f"{top + 1:,}-{top + len(shown):,} of {len(rows):,}")
+        facts.append(caption)
         if len(shown) < len(everything):
             facts.append("keys ↑ ↓ → w" if self.has_keys else "use --sort, --symbol or --window")
-        footer = printable(" · ".join(filter(None, [*facts, caption])))
-        table = self._table(shown, rules, set() if all_old else behind, width)
-        gap = [Text()] * (len(shown) + len(beneath) < lines)
-        return Group(*table, *gap, *beneath, _one_line(Text(footer, "red" if outage else "dim")))
+        elif self.has_keys:
+            facts.append("key →")
+        tone = "dim" if state == "online" and not outage else "red"
+        footer = _one_line(Text(printable(" · ".join(filter(None, facts))), tone))
+        blank = [Text()] * (len(shown) + len(beneath) < lines)
+        return Group(*self._table(shown, rules, late, width), *blank, *beneath, footer)
 
     def _one_window(self, results: list[Result]) -> list[Result]:
         windows = sorted({each.window for each in results})
@@ -110,7 +116,7 @@ class Screen:
         ]
         plain = {name: [cell.plain for cell in column] for name, column in columns.items()}
         by = self._order.by
-        fitting = widths(plain, room, by, self._fit_first)
+        fitting = widths(plain, room, by, self._further)
         rows = [[Text(name, "bold" + " underline" * (name == by)) for name in fitting]]
         rows += [[columns[name][row] for name in fitting] for row in range(len(results))]
         for row in rows:
@@ -118,7 +124,7 @@ class Screen:
                 cell.style = cell.style or _STYLES.get(name, "")
                 cell.truncate(width, overflow="ellipsis")
                 cell.align("right" if name in FIGURES else "left", width)
-            yield Text(" " * GAP).join(row)
+            yield Text(" " * gap(room)).join(row)
 
     def _remarks(self, results: list[Result], raised: list[Alert]) -> Iterator[Text]:
         """What goes beneath the table: troubles, the newest alerts, and flaws with their cures."""
@@ -159,7 +165,7 @@ def _figure(name: str, result: Result) -> Text:
 
 def _notes(result: Result, rules: list[str], behind: bool) -> Text:
     """A row's last cell. Its end may be cut, so what puts an alert in doubt comes before it."""
-    notes = [Text("behind", "yellow")] if behind else []
+    notes = [Text(f"{age(result.date)} old", "yellow")] if behind else []
     notes += [Text(result.flaw, "yellow")] if result.flaw else []
     notes += [Text(f"▲ {printable(rule)}", "red") for rule in sorted(rules)]
     notes += [Text("suspect", "dim")] if result.suspect and not result.flaw else []

@@ -1,5 +1,6 @@
 import io
 import re
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from rich.cells import cell_len
@@ -9,7 +10,7 @@ from streamfit.cli.display.columns import FIGURES, Order
 from streamfit.cli.display.received import Received
 from streamfit.cli.display.screen import Screen
 from streamfit.mqtt.inbox import Delivery
-from streamfit.pipeline.status import Status
+from streamfit.pipeline.status import Counts, Status
 from tests.support.bars import real
 from tests.web.served import Site, ending
 
@@ -74,9 +75,9 @@ def screen(received):
 def test_sixty_symbols_fit_80_by_24_a_page_at_a_time(desk):
     lines = drawn(desk, 80, 24, Order())
     assert len(lines) == 24 and max(map(cell_len, lines)) <= 80
-    assert {"price", "move", "expected", "vol", "surprise", "age"} < set(lines[0].split())
+    assert {"price", "move", "expected", "vol", "nu", "sigma"} < set(lines[0].split())
     assert lines[1].startswith("S59") and "▲ wild" in lines[1]
-    assert re.search(r" 2[012]d  behind", lines[2])  # the age is counted from the local date
+    assert re.search(r"^S00 .* 2[012] days old", lines[2])  # the age is counted from the local date
     assert lines[-3].startswith("yahoo: the vendor is down; wait (since 20")
     assert "1 behind · window 3 · 1-20 of 60" in lines[-1]
     pages = [drawn(desk, 80, 24, Order(), ["page down"] * n)[1:21] for n in range(3)]
@@ -86,8 +87,36 @@ def test_sixty_symbols_fit_80_by_24_a_page_at_a_time(desk):
 def test_keys_scroll_and_show_other_windows_and_columns(desk):
     assert "window 20 · 40-59 of 60" in drawn(desk, 80, 24, Order(), ["w", "end", "up"])[-1]
     assert "1-20 of 60" in drawn(desk, 80, 24, Order(), ["down", "home", "up"])[-1]
-    assert {"nu", "sigma"} < set(drawn(desk, 80, 24, Order(), ["right"])[0].split())
+    further = set(drawn(desk, 80, 24, Order(), ["right"])[0].split())
+    assert {"rank", "forecast", "surprise", "trend", "nu", "sigma"} < further
     assert drawn(desk, 80, 24, Order("symbol"))[1].startswith("S00")
+
+
+def test_eighty_columns_hold_the_price_and_the_fit_of_coins_in_every_window():
+    site = Site(calendar="24/7")
+    for symbol, unit in {"BTC/USDT": 1000, "DOGE/USDT": 0.001}.items():
+        scaled = [{key: tick[key] * unit for key in tick.keys() - {"date"}} for tick in IBM]
+        site.send(symbol, ending(scaled, 0))
+    heading = drawn(received_from(site), 80, 24, Order())[0]
+    assert {"window", "price", "move", "vol", "nu", "sigma"} < set(heading.split())
+
+
+def test_it_shows_the_newest_status_and_does_not_believe_an_old_online():
+    topics = Site().settings.topics
+    received, now = Received(topics), datetime.now(UTC)
+
+    def after(status):
+        received.take(Delivery(topics.status, status.payload, 0, 0, False, True, 0))
+        return " ".join(drawn(received, 200, 24, Order()))
+
+    counts = Counts(symbols=0, results=0, raised=0, flawed=0)
+    online = Status(state="online", at=now, counts=counts, warnings=["short session"])
+    assert "daemon online" in after(online)
+    assert "short session" in after(Status(state="online")), "an older daemon's confirmation"
+    hung = after(online.model_copy(update={"at": now - timedelta(minutes=6)}))
+    assert "daemon unknown" in hung and "It has hung" in hung
+    for reason in ("the disk is full", "the store has moved"):
+        assert reason in after(Status.stalled(reason))
 
 
 @pytest.mark.parametrize("width", [40, 60, 79, 80, 100, 140, 240])
@@ -129,7 +158,7 @@ def test_alerts_and_flaws_are_noted_and_explained(screen):
 def test_a_window_that_all_rows_share_gives_its_room_to_the_figures(screen):
     heading, *lines = screen(160)
     assert {"price", "expected", "nu", "sigma"} < set(heading.split())
-    assert "window" not in heading and "window 20" in lines[-1]
+    assert "window" not in heading and re.search(r"last bar \d+ years ago · window 20", lines[-1])
 
 
 def test_a_short_terminal_says_what_it_has_no_room_for(screen):
