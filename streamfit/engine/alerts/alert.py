@@ -41,15 +41,13 @@ class Alert(BaseModel):
         datetime.date | None,
         described("Only in a rule on `surprise` or `price_change`: the day of the value", "date"),
     ] = None
+    unknown: Annotated[
+        bool, described("Only if true: it was raised, and is clear since its figure went missing")
+    ] = False
 
     @property
     def raised(self) -> bool:
         return self.state == "raised"
-
-    @property
-    def unknown(self) -> bool:
-        """Whether it was raised, and is clear only because its figure has gone missing."""
-        return self.value is None and self.level is not None
 
     @property
     def payload(self) -> bytes:

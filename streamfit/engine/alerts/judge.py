@@ -86,7 +86,7 @@ class Judge:
     def after_wait(
         self, rule: Rule, symbol: str, held: Alert | None, news: Activity, now: float
     ) -> Alert | None:
-        """The raised alert, if the symbol has been silent or stale for longer than the rule's."""
+        """The raised alert, if the symbol has been silent or stale for longer than is allowed."""
         if held and held.raised:
             return None
         last, until = self._not_before.get((rule.name, symbol), (None, now))
@@ -128,7 +128,7 @@ def _on_level(
     `day` is given for a figure of one day alone. Each new day beyond the level raises it anew.
     """
     same_rule = _same_rule(rule, held)
-    found = {"value": value, "level": rule.level} | ({"date": day} if day else {})
+    found: dict[str, Any] = {"value": value, "level": rule.level} | ({"date": day} if day else {})
     beyond = value is not None and rule.beyond(value)
     if held is None or not (same_rule and _in_doubt(held)):
         if same_rule and not beyond:
@@ -140,7 +140,8 @@ def _on_level(
     raised = value is not None and rule.beyond(value, level)
     if raised == held.raised and (value is None) == held.unknown:
         return held
-    return _alert(rule, symbol, raised, now, **found | {"level": level})
+    found |= {"level": level} | ({"unknown": True} if value is None else {})
+    return _alert(rule, symbol, raised, now, **found)
 
 
 def _in_doubt(held: Alert | None) -> bool:

@@ -317,6 +317,7 @@ def test_a_missing_figure_is_unknown_until_it_is_back(pipeline, high, then):
     run.restart()
     run.send("A", *[whole | {"date": str(day(1)), "high": high}] * 2)
     assert [each.state for each in run.notices] == ["raised", "unknown", then]
+    assert [each.get("unknown") for each in run.on("alerts/A/r")] == [None, True, None]
     letter = single(run.notices[1])
     assert letter.title == "A: r unknown" and "is unknown" in letter.body
     assert "clear" not in str(letter).lower()
@@ -357,3 +358,16 @@ def test_each_days_fall_is_raised_anew(pipeline):
         *(("raised", str(day(x))) for x in (1, 2, 4)),
         ("clear", str(day(5))),
     ]
+
+
+def test_a_released_alert_that_was_cleared_by_a_missing_figure_is_plainly_clear(pipeline):
+    """People were told that it had cleared, so only the raising level raises it again."""
+    run = pipeline(windows=[1], alerts=rule(above=0.4, clear=0.3))
+    states(run, [0.5])
+    held = run.summaries["A"]
+    stored = json.loads(held.alerts["r"].payload) | {"state": "clear", "value": None, "level": 0.3}
+    run.store.put_summaries({"A": held._replace(alerts={"r": Alert.model_validate(stored)})})
+    run.restart()
+    spread = 0.35 * math.sqrt(4 * math.log(2) / 252)
+    run.send("A", {"date": str(day(1)), "high": 100 * math.exp(spread), "low": 100})
+    assert [each.state for each in run.notices] == ["raised"]
