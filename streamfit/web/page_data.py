@@ -8,6 +8,7 @@ from pydantic_core import from_json, to_json
 
 from streamfit.engine.cures import explain, explain_suspect
 from streamfit.engine.days.lag import days_behind, is_history
+from streamfit.engine.descriptions import descriptions
 from streamfit.engine.result import Result
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.pipeline.health import Trouble
@@ -19,13 +20,15 @@ _FITTED = (
     *("vol", "vol_change", "vol_rank", "forecast_21", "surprise", "path_nu", "nu", "sigma"),
 )
 COLUMNS = ("symbol", "seen", "alerts", "lag", *_FITTED)
+MEANINGS = {name: each.text for name, each in descriptions(Result).items() if name in _FITTED}
 
+_OF_ALERT = {"rule", "state", "since", "unknown"}
 _OF_RULE = {"name", "field", "window", "long_window", "above", "below"}
 _MOST_TROUBLES = 100
 
 
 def row(symbol: str, summary: SymbolSummary | None, window: int, settings: Settings) -> list[Any]:
-    """The values of COLUMNS: only the first if it is forgotten, and three if it has no result."""
+    """A symbol's values for COLUMNS: the first three if it has no result, and one if forgotten."""
     if summary is None:
         return [symbol]
     raised = [rule for rule, alert in summary.alerts.items() if alert.raised]
@@ -45,10 +48,7 @@ def detail(symbol: str, summary: SymbolSummary | None, settings: Settings) -> by
         {
             "seen": summary.seen,
             "results": [result | {"lag": lag, "cure": _cure(result)} for result in results],
-            "alerts": [
-                alert.model_dump(include={"rule", "state", "since"}) | {"unknown": alert.unknown}
-                for alert in summary.alerts.values()
-            ],
+            "alerts": [alert.model_dump(include=_OF_ALERT) for alert in summary.alerts.values()],
             "rules": [
                 rule.model_dump(include=_OF_RULE) | {"condition": rule.condition}
                 for rule in settings.alerts
@@ -60,9 +60,15 @@ def detail(symbol: str, summary: SymbolSummary | None, settings: Settings) -> by
 
 def troubles(held: Sequence[Trouble], symbol: str | None) -> bytes:
     """The gravest troubles, and how many there are. A symbol's view omits other symbols' own."""
-    shown = [each for each in held if each.kind != "symbol" or symbol in (None, each.subject)]
+    shown = [each for each in held if symbol is None or _concerns(each, symbol)]
     grave = sum(each.is_told for each in shown)
     return to_json({"listed": shown[:_MOST_TROUBLES], "total": len(shown), "grave": grave})
+
+
+def _concerns(trouble: Trouble, symbol: str) -> bool:
+    """When a vendor objects to a symbol, the trouble's subject is "SYMBOL from FEED"."""
+    subject = trouble.subject or ""
+    return trouble.kind != "symbol" or subject == symbol or subject.startswith(f"{symbol} from ")
 
 
 def _lag(

@@ -81,6 +81,7 @@ class PageStream:
                 "filters": [each.filter for each in settings.subscriptions],
                 "plain": [each.filter for each in settings.subscriptions if each.layouts is None],
                 "cures": CURES,
+                "meanings": page_data.MEANINGS,
             }
         )
 

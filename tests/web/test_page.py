@@ -6,6 +6,7 @@ import time
 import pytest
 from playwright.async_api import expect
 
+from streamfit.engine.result import Result
 from tests.support.bars import BASE, real
 from tests.web.served import ending
 
@@ -154,6 +155,8 @@ async def test_the_price_and_its_expected_range_are_in_the_overview_and_the_char
     move = f"{IBM[-1]['close'] / IBM[-2]['close'] - 1:+.2%}".replace("-", "\N{MINUS SIGN}")
     await expect(page.locator("#rows .c-price_change")).to_have_text(move)
     await expect(page.locator("#rows .c-expected span")).to_contain_text(ends)
+    meaning = Result.model_fields["price"].description
+    await expect(page.locator("#headings .c-price")).to_have_attribute("title", meaning)
     await page.get_by_role("link", name="IBM").click()
     await expect(page.locator('[data-field="expected"]')).to_contain_text(ends[1])
     last = await page.evaluate("document.getElementById('plot').data.map(({ y }) => y.at(-1))")

@@ -78,7 +78,6 @@ export const COLUMNS = [
   {
     key: "seen",
     name: "Updated",
-    meaning: "When the last tick came or, if it came after its day had ended, that day",
     value: newAt,
     fill: (cell, row) => setText(cell, age(now() - newAt(row))),
   },

@@ -41,7 +41,7 @@ export class Health {
     byId("more-troubles").hidden = total <= UNFOLDED;
     setChildren(byId("first-troubles"), listed.slice(0, UNFOLDED).map(item));
     setChildren(byId("other-troubles"), listed.slice(UNFOLDED).map(item));
-    const unlisted = total > listed.length ? ". Run streamfit status to list them all" : "";
+    const unlisted = total > listed.length ? `, of which ${count(listed.length - UNFOLDED)} are listed` : "";
     setText(byId("more-troubles").firstElementChild, `${count(total - UNFOLDED)} more${unlisted}`);
   }
 
@@ -72,7 +72,7 @@ function item({ kind, subject, cause, cure, since }) {
   return make(
     "li",
     { class: kind === "advice" ? "advice" : "" },
-    make("b", {}, capital(kind), subject === null ? "" : make("bdi", {}, ` ${subject}`)),
+    make("b", {}, capital(kind), subject === null || kind === "advice" ? "" : make("bdi", {}, ` ${subject}`)),
     make("p", {}, ...withCommands(sentence(cause)), " ", make("span", {}, ...withCommands(sentence(cure)))),
     make("time", { datetime: since }, `since ${moment(since)}${elapsed < 60 ? "" : `, ${age(elapsed)}`}`),
   );

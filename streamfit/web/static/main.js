@@ -1,6 +1,7 @@
 // The dashboard's entry point: shows the view that the URL names, and hands it the daemon's events.
 
 import { byId, onButton, setChoices } from "./dom.js";
+import { meanings } from "./fields.js";
 import { Health } from "./health.js";
 import { Overview } from "./overview.js";
 import { go, route } from "./route.js";
@@ -19,6 +20,7 @@ const stream = new Stream({
   hello(hello) {
     setChoices(byId("windows"), hello.windows.map(String), String(hello.window));
     known.cures = hello.cures;
+    Object.assign(meanings, hello.meanings);
     describeFirstTick(hello);
     view.begin(hello);
   },

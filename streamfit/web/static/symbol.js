@@ -3,7 +3,7 @@
 import { Chart } from "./chart.js";
 import { Cone } from "./cone.js";
 import { byId, make, setChildren, setText, withCommands } from "./dom.js";
-import { DEGENERATE, FIELDS, UNUSUAL } from "./fields.js";
+import { DEGENERATE, FIELDS, meanings, UNUSUAL } from "./fields.js";
 import { age, bound, count, direction, figure, moment, NONE } from "./format.js";
 import { linkTo, url } from "./route.js";
 import { ALERT, badge, badges, badgesOf, FLAWED, lagOf, STATES } from "./states.js";
@@ -23,7 +23,7 @@ const HEADLINES = {
   surprise: () => "usually 1.3×",
   path_nu: () => "a day",
   nu: () => "a day",
-  sigma: (result) => (result.degenerate ? "a day, degenerate" : "a day"),
+  sigma: (result) => (result.degenerate ? "degenerate" : "a day"),
 };
 const BY_WINDOW = {
   "Volatility, a year": {
@@ -143,12 +143,11 @@ function headlines(result) {
       `. ${DEGENERATE} Any steady drift from ${text("nu_low")} to ${text("nu_high")} a day fits, and ν is the midpoint.`,
   };
   return Object.entries(HEADLINES).map(([key, beneath]) => {
-    const { name, meaning } = FIELDS[key];
     const high = key === "surprise" && result.surprise >= UNUSUAL;
     return make(
       "div",
-      { class: `f-${key}`, title: meaning + (more[key] || "") },
-      make("dt", {}, name, key === "forecast_21" ? make("small", { class: "wide" }, "21 d") : ""),
+      { class: `f-${key}`, title: meanings[key] + (more[key] || "") },
+      make("dt", {}, FIELDS[key].name, key === "forecast_21" ? make("small", { class: "wide" }, "21 d") : ""),
       make("dd", { class: high ? "figure high" : "figure", "data-direction": direction(key, text(key)) }, text(key)),
       make("dd", { class: "beneath" }, beneath(result, text) || "\u00a0"),
     );

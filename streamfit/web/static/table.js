@@ -2,6 +2,7 @@
 
 import { COLUMNS, ordering } from "./columns.js";
 import { byId, make, onButton } from "./dom.js";
+import { meanings } from "./fields.js";
 import { go, linkTo, route } from "./route.js";
 import { Sparks } from "./sparks.js";
 import { BEHIND } from "./states.js";
@@ -22,10 +23,10 @@ export class Table {
   #left = { top: 0, symbol: null };
 
   constructor() {
-    for (const { key, name, unit = "", meaning = "", value } of COLUMNS) {
+    for (const { key, name, unit = "", value } of COLUMNS) {
       const label = [make("span", {}, name), make("small", {}, unit)];
       const content = value
-        ? make("button", { type: "button", value: key, title: meaning }, ...label)
+        ? make("button", { type: "button", value: key }, ...label)
         : make("div", {}, ...label);
       byId("headings").append(make("div", { role: "columnheader", class: `c-${key}` }, content));
     }
@@ -49,6 +50,7 @@ export class Table {
     this.#frame.setAttribute("aria-rowcount", rows.length + 1);
     COLUMNS.forEach((each, index) => {
       const heading = byId("headings").children[index];
+      heading.title = meanings[each.key] ?? "";
       heading.ariaSort = each !== column ? null : falling ? "descending" : "ascending";
     });
     this.draw();
