@@ -51,7 +51,7 @@ def test_a_pipe_gets_sorted_results_and_standard_error_the_rest(mosquitto, peer,
         until(lambda: "A: high raised" in err(), "the retained alert")
         client.publish("streamfit/alerts/A/high", alert | {"state": "clear"})
         until(lambda: "A: high cleared" in err(), "its clearing")
-        for change in ({}, {"state": "clear", "value": None}):
+        for change in ({}, {"state": "clear", "value": None, "unknown": True}):
             client.publish("streamfit/alerts/A/high", alert | change)
         until(lambda: "A: high unknown" in err(), "its figure to go missing")
     assert [line.split()[0] for line in out().splitlines()] == ["symbol", "B", "A"]

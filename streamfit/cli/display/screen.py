@@ -76,7 +76,8 @@ class Screen:
             outage or (f"daemon {state}" if self._received.status else "no daemon has been seen")
         ]
         if rows and all_old:
-            facts.append(f"last bar {age(max(each.date for each in rows))} ago")
+            newest = max(each.date for each in rows)
+            facts.append(f"day {newest}, {age(newest)} ago")
         elif behind:
             facts.append(f"{len(behind):,} behind")
         if len({each.window for each in rows}) == 1:
@@ -85,7 +86,7 @@ class Screen:
             facts.append(f"{top + 1:,}-{top + len(shown):,} of {len(rows):,}")
         facts.append(caption)
         if len(shown) < len(everything):
-            facts.append("keys ↑ ↓ → w" if self.has_keys else "use --sort, --symbol or --window")
+            facts.append("keys ↑↓→w" if self.has_keys else "use --sort, --symbol or --window")
         elif self.has_keys:
             facts.append("key →")
         tone = "dim" if state == "online" and not outage else "red"

@@ -158,7 +158,7 @@ def test_alerts_and_flaws_are_noted_and_explained(screen):
 def test_a_window_that_all_rows_share_gives_its_room_to_the_figures(screen):
     heading, *lines = screen(160)
     assert {"price", "expected", "nu", "sigma"} < set(heading.split())
-    assert "window" not in heading and re.search(r"last bar \d+ years ago · window 20", lines[-1])
+    assert "window" not in heading and re.search(r"\d, \d+ years ago · window 20", lines[-1])
 
 
 def test_a_short_terminal_says_what_it_has_no_room_for(screen):
