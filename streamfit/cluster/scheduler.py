@@ -68,38 +68,20 @@ class Scheduler:
 
     def follow(self, leases: Leases, *, changing_over: bool) -> bool:
         """Start and stop jobs to match leases that were just read. Says whether any started."""
-        node, members = self._node, leases.members.values()
-        share = leases.share(self._workers)
-        share |= leases.share([NOTICES], lambda member: member.report.notifies)
-        feeds = {feed_job_name(name): name for name in node.settings.named_feeds}
-        share |= self._share_of_feeds(leases, feeds)
-        if changing_over:
-            share |= leases.share([CHANGEOVER], lambda member: member.upgraded)
-        else:
-            share |= leases.share(self._bridges)
-        serving = {name for each in members for name, up in each.report.jobs.items() if up}
-        node.fed = serving >= self._bridges.keys()
-        node.fed_until = min(
-            max((member.fed_until(bridge) for member in members), default=0)
-            for bridge in self._bridges
-        )
-        node.notices_wanted = any(member.report.notifies for member in members)
-        for name in node.undelivered.keys() - share:
-            del node.undelivered[name]
+        feeds = {feed_job_name(name): name for name in self._node.settings.named_feeds}
+        share = self._share(leases, changing_over) | self._share_of_feeds(leases, feeds)
+        self._learn_from(leases, share)
         for job in self._running:
             if job.serving and job not in self._announced:
                 self._announced.add(job)
                 log.info("job taken", job=job.name)
             if job.name not in share or job.outdated:
                 self._stop(job)
-        for name in [each for each in self._failing if each in serving or each not in share]:
-            self._failing.remove(name)
-            self._node.failures.clear(f"{name} at the broker")
         # A live node is given time to drain and let go.
         taken = {name for member in leases.others for name in member.report.jobs}
         fresh = share - taken - {job.name for job in self._running}
         for name in sorted(fresh):
-            job = FeedJob(node, feeds[name]) if name in feeds else self._jobs[name]()
+            job = FeedJob(self._node, feeds[name]) if name in feeds else self._jobs[name]()
             self._running[job] = asyncio.create_task(job.run())
         return bool(fresh)
 
@@ -126,6 +108,30 @@ class Scheduler:
         if self._running:
             await asyncio.wait(self._running.values(), timeout=_DRAIN_SECONDS)
         await end(self._running.values())
+
+    def _learn_from(self, leases: Leases, share: set[str]) -> None:
+        """Tell our jobs how the cluster stands, and forget the failures that are not ours now."""
+        node, members = self._node, leases.members.values()
+        serving = {name for each in members for name, up in each.report.jobs.items() if up}
+        node.fed = serving >= self._bridges.keys()
+        node.fed_until = min(
+            max((member.fed_until(bridge) for member in members), default=0)
+            for bridge in self._bridges
+        )
+        node.notices_wanted = any(member.report.notifies for member in members)
+        for name in node.undelivered.keys() - share:
+            del node.undelivered[name]
+        for name in [each for each in self._failing if each in serving or each not in share]:
+            self._failing.remove(name)
+            node.failures.clear(f"{name} at the broker")
+
+    def _share(self, leases: Leases, changing_over: bool) -> set[str]:
+        """The jobs that should be ours, other than feeds. No bridge runs during a changeover."""
+        share = leases.share(self._workers)
+        share |= leases.share([NOTICES], lambda member: member.report.notifies)
+        if changing_over:
+            return share | leases.share([CHANGEOVER], lambda member: member.upgraded)
+        return share | leases.share(self._bridges)
 
     def _share_of_feeds(self, leases: Leases, feeds: dict[str, str]) -> set[str]:
         """The feeds' jobs that should be ours. Each goes to one of the nodes that have that feed.
