@@ -83,7 +83,7 @@ class Window:
 
     def revised(self, before: Point, after: Point, move: Sums) -> None:
         """Replace the newest bar by `after`. The arguments are as for `appended`."""
-        high, low, _, _ = self._last
+        high, low = self._last[0], self._last[1]
         if after[0] != high or after[1] != low:  # most trades move only the close
             self.path.revised(after[0], after[1])
             a, b = _interval(before, self._last)
@@ -121,6 +121,5 @@ class Window:
 
 def _interval(before: Point, after: Point) -> tuple[int, int]:
     """The paper's [aᵢ, bᵢ] for the move between two bars."""
-    old_high, old_low, _, _ = before
-    high, low, _, _ = after
+    old_high, old_low, high, low = before[0], before[1], after[0], after[1]
     return low - old_high, high - old_low

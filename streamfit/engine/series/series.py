@@ -19,9 +19,6 @@ MAX_WAITING: Final = 1000
 _BULK: Final = 8
 """Once more than one in this many of a tail's bars have changed, building it anew is quicker."""
 
-_AS_SENT: Final = 6
-"""How many of a bar's first fields hold its day, prices and split."""
-
 
 class Series:
     """One symbol. It writes each change to the ledger, and fits only when a result is asked for.
@@ -162,7 +159,7 @@ class Series:
             self._newest = self._unwritten = bar
         else:
             self._ledger.put(self._key, bar)
-        if held is not None and bar[:_AS_SENT] == held[:_AS_SENT]:
+        if held is not None and _same_prices(bar, held):
             return
         if bar is self._newest:
             self.moves += 1
@@ -260,6 +257,13 @@ class Series:
 
     def _read_newest(self) -> Bar | None:
         return next(iter(self.newest(1)), None)
+
+
+def _same_prices(bar: Bar, held: Bar) -> bool:
+    """Whether two versions of a day have the same prices and split."""
+    if bar.close != held.close or bar.high != held.high or bar.low != held.low:
+        return False
+    return bar.open == held.open and bar.split == held.split
 
 
 def replay(
