@@ -1,7 +1,7 @@
 """The volatility forecast: a fixed blend of recent ranges and recent moves of the mid-range.
 
 Its inputs are plain sums of integers, so no error builds up. All figures are in grid steps.
-docs/maths.md defines the terms R₁, R₅, A₂₁, A₆₃, A₂₅₂ and F.
+docs/internals/maths.md defines the terms R₁, R₅, A₂₁, A₆₃, A₂₅₂ and F.
 """
 
 from math import nan

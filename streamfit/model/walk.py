@@ -18,7 +18,7 @@ We depart from the paper in two ways, which make an update cost O(log N) and not
 To stay in integers, a bound is held as a *key*, and ν̄ and the mean as *places* among the keys.
 Both are about twice the number that they stand for, and keep its order: see potentials.py.
 
-docs/maths.md works through the example below.
+docs/internals/maths.md works through the example below.
 """
 
 from collections.abc import Iterable

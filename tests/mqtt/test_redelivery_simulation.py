@@ -95,7 +95,7 @@ class Simulation:
         (self.start if "crash" in event else self.connect)()
 
     def undecidable(self):
-        """A second death too soon, with NATS numbering from 1. docs/brokers.md names the case."""
+        """A second death too soon, with NATS numbering from 1: see docs/internals/durability.md."""
         broker = self.broker
         owed = any(each in broker.queue for each in broker.overdue)
         if isinstance(broker, OlderNatsSession):

@@ -1,7 +1,7 @@
 """Finding flaws: reasons to distrust a window, such as a bad print or missing days.
 
-docs/flaws.md gives the rules. A bar's *reach* is its range, widened to take in the mid-range of
-the bar before.
+docs/guides/flaws.md and docs/internals/maths.md give the rules. A bar's *reach* is its range,
+widened to take in the mid-range of the bar before.
 """
 
 from collections.abc import Sequence
