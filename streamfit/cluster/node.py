@@ -9,7 +9,7 @@ from functools import partial
 from streamfit.cluster.jetstream.connection import Link
 from streamfit.cluster.jetstream.errors import Failures, Unavailable
 from streamfit.cluster.job import NodeContext, end
-from streamfit.cluster.membership.leases import BEAT_SECONDS, Leases, Report
+from streamfit.cluster.membership.leases import BEAT_SECONDS, Leases, NodeReport
 from streamfit.cluster.membership.shared_settings import SharedSettings
 from streamfit.cluster.membership.status_topic import OWNER, StatusTopic
 from streamfit.cluster.node_health import NodeHealth
@@ -171,9 +171,9 @@ class Node:
         self.live.announce(news if topic.connected else None)
         self.live.report(problem or None)
 
-    def _report(self) -> Report:
+    def _report(self) -> NodeReport:
         context, troubles = self._context, self._health.for_lease()
-        return Report(
+        return NodeReport(
             ready=self._mirror.loaded and self._status_topic.connected,
             jobs=self._scheduler.held,
             behind=self._scheduler.behind,

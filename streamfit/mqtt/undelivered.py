@@ -62,11 +62,6 @@ class Undelivered:
         return [Publication(topic, b"") for topic in sorted(self._clearings)]
 
     @property
-    def problem(self) -> str | None:
-        """The `cause` with its cure."""
-        return (cause := self.cause) and f"{cause}; {CURE}"
-
-    @property
     def cause(self) -> str | None:
         """What is not getting out, in plain words, once a refusal has lasted."""
         if not self.held:

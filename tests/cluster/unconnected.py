@@ -3,7 +3,7 @@
 from streamfit.cluster.jetstream.connection import Link
 from streamfit.cluster.jetstream.errors import Failures
 from streamfit.cluster.job import NodeContext
-from streamfit.cluster.membership.leases import Leases, Member, Report
+from streamfit.cluster.membership.leases import Leases, Member, NodeReport
 from streamfit.cluster.storage.provisioning import Storage
 from streamfit.pipeline.health import Health
 from streamfit.pipeline.metrics import Metrics
@@ -21,6 +21,6 @@ def leases_among(node, **reports):
     leases = Leases(node.storage, "digest")
     leases.name = "us"
     leases.members = {
-        name: Member(1, "digest", Report(**report), 0) for name, report in reports.items()
+        name: Member(1, "digest", NodeReport(**report), 0) for name, report in reports.items()
     }
     return leases

@@ -22,7 +22,7 @@ SETTLE_SECONDS = 3.0
 """After an outage, every live node has renewed its record within this time."""
 
 
-class Report(NamedTuple):
+class NodeReport(NamedTuple):
     """What a node says of itself. A release ignores the fields that it does not know."""
 
     ready: bool = False
@@ -49,7 +49,7 @@ class Member(NamedTuple):
     sequence: int
     settings: str
     """A digest of the settings that it runs with."""
-    report: Report
+    report: NodeReport
     written_after: float
     """A time before the lease was written. It is by our clock, since nodes' clocks may differ."""
 
@@ -93,12 +93,11 @@ class Leases:
     def others(self) -> list[Member]:
         return [member for name, member in self.members.items() if name != self.name]
 
-    async def beat(self, report: Report | None = None) -> None:
+    async def beat(self, report: NodeReport | None = None) -> None:
         """Renew our record, and read everyone's."""
         stream, names = self._storage.nodes, self._storage.names
-        record = json.dumps(
-            {"settings": self.settings} | (report or Report(behind={}, troubles=()))._asdict()
-        )
+        report = report or NodeReport(behind={}, troubles=())
+        record = json.dumps({"settings": self.settings} | report._asdict())
         began = time.time()
         self.sequence = await stream.renew(names.node(self.name), record.encode())
         # While the stream had no leader, everyone's record expired. That is no sign of a death.
@@ -111,7 +110,9 @@ class Leases:
             name, fields = subject.rpartition(".")[2], json.loads(data)
             member = self.members.get(name)
             if member is None or member.sequence != sequence:
-                said = Report(**{key: fields[key] for key in Report._fields if key in fields})
+                said = NodeReport(
+                    **{key: fields[key] for key in NodeReport._fields if key in fields}
+                )
                 after = began if sequence >= self.sequence else self._read_at
                 member = Member(sequence, fields["settings"], said, after)
             members[name] = member
