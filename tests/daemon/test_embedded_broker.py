@@ -48,6 +48,6 @@ async def test_it_is_started_again_after_a_want_of_memory(tmp_path, monkeypatch)
     port, failed = free_port(), []
     async with EmbeddedBroker(Settings(listen=f"127.0.0.1:{port}", state_dir=tmp_path)) as broker:
         monkeypatch.setattr(asyncio, "create_subprocess_exec", fail_once)
-        broker._supervisor.stdin.close()
+        broker._process.stdin.close()
         await soon(lambda: failed and broker._down is None)
         assert listening(port)

@@ -1,4 +1,4 @@
-"""The embedded broker: `nats-server` with its MQTT port, kept running under `supervisor.py`."""
+"""The embedded broker: `nats-server` with its MQTT port, which `server_process.py` runs."""
 
 import asyncio
 import errno
@@ -44,7 +44,7 @@ class EmbeddedBroker:
         self._directory = settings.state_dir.absolute() / "broker"
         self._binary = nats_server(settings.embedded.binary)
         self._broker_log = Throttle()
-        self._supervisor: asyncio.subprocess.Process | None = None
+        self._process: asyncio.subprocess.Process | None = None
         password = read_password(settings.mqtt) or ""
         if password.startswith("$2") or not (password + str(settings.mqtt.username)).isprintable():
             raise StreamfitError(
@@ -66,7 +66,7 @@ class EmbeddedBroker:
         self._restarter.cancel()
         with suppress(asyncio.CancelledError):
             await self._restarter
-        await self._end_supervisor()
+        await self._end_process()
 
     async def rewind(self) -> int:
         """Have the broker deliver our session's queue in the order sent, and return its length.
@@ -75,8 +75,8 @@ class EmbeddedBroker:
         """
         if self._down:
             raise BrokerError(self._down)
-        assert self._supervisor is not None and self._supervisor.stdin is not None
-        self._supervisor.stdin.write(json.dumps(self._settings.session_id).encode() + b"\n")
+        assert self._process is not None and self._process.stdin is not None
+        self._process.stdin.write(json.dumps(self._settings.session_id).encode() + b"\n")
         waiting = await self._answers.get()
         if waiting is None:
             raise BrokerError(self._down)
@@ -87,8 +87,8 @@ class EmbeddedBroker:
         await asyncio.to_thread(self._claim)
         # It gets a process session of its own, so that Ctrl-C cannot end it before we have drained.
         try:
-            self._supervisor = supervisor = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", str(Path(__file__).with_name("supervisor.py"))),
+            self._process = process = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", str(Path(__file__).with_name("server_process.py"))),
                 *(str(self._binary), str(self._directory)),
                 stdin=asyncio.subprocess.PIPE,
                 stdout=asyncio.subprocess.PIPE,
@@ -97,24 +97,24 @@ class EmbeddedBroker:
             )
         except OSError as error:  # such as a want of memory, which may be why the last one ended
             raise StreamfitError(f"cannot start the embedded broker: {error.strerror}") from None
-        assert supervisor.stdin is not None and supervisor.stdout is not None
-        supervisor.stdin.write(json.dumps(configuration).encode() + b"\n")
+        assert process.stdin is not None and process.stdout is not None
+        process.stdin.write(json.dumps(configuration).encode() + b"\n")
         said = "it said nothing"
-        async for line in supervisor.stdout:
+        async for line in process.stdout:
             if line.strip() == b"ready":
                 self._answers = asyncio.Queue()
                 self._down = None
                 log.info("embedded broker listening", address=str(self._address))
                 return
             said = self._relay(line)
-        await self._end_supervisor()
+        await self._end_process()
         raise StreamfitError(f"the embedded broker ({self._binary}) did not start: {said}")
 
     async def _keep_running(self) -> None:
         backoff = Backoff()
         while True:
-            assert self._supervisor is not None and self._supervisor.stdout is not None
-            async for line in self._supervisor.stdout:
+            assert self._process is not None and self._process.stdout is not None
+            async for line in self._process.stdout:
                 if line.startswith(b"waiting "):
                     self._answers.put_nowait(int(line.split()[1]))
                 elif line.strip() == b"cannot write":
@@ -123,7 +123,7 @@ class EmbeddedBroker:
                     self._relay(line)
             self._down = self._down or "the embedded broker ended"
             self._answers.put_nowait(None)
-            await self._end_supervisor()
+            await self._end_process()
             self._broker_log.warning("the embedded broker ended, and will be started again")
             while self._down:
                 await asyncio.sleep(backoff.delay())
@@ -133,10 +133,10 @@ class EmbeddedBroker:
                     self._down = str(error)
                     self._broker_log.warning("the embedded broker is down", reason=str(error))
 
-    async def _end_supervisor(self) -> None:
-        assert self._supervisor is not None and self._supervisor.stdin is not None
-        self._supervisor.stdin.close()
-        await self._supervisor.wait()
+    async def _end_process(self) -> None:
+        assert self._process is not None and self._process.stdin is not None
+        self._process.stdin.close()
+        await self._process.wait()
 
     def _relay(self, line: bytes) -> str:
         text = line.decode(errors="replace").strip()

@@ -41,7 +41,7 @@ _LONGEST_LINE = 2000
 """A warning may quote a client, and the daemon cannot read a line of any length."""
 
 
-class Supervisor:
+class ServerProcess:
     """One run of the server. The main thread relays its log, and another takes the requests."""
 
     def __init__(self, binary: str, file: Path, login: dict[str, Any]) -> None:
@@ -140,7 +140,7 @@ def main(binary: str, directory: Path) -> None:
     with FileLock(directory / "lock"):
         try:
             file.write_text(json.dumps(configuration, ensure_ascii=False), encoding="utf-8")
-            Supervisor(binary, file, configuration.get("authorization", {})).run()
+            ServerProcess(binary, file, configuration.get("authorization", {})).run()
         except OSError as error:
             _say(str(error))
         finally:
