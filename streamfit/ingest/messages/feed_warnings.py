@@ -23,6 +23,9 @@ leaves out heartbeats and the like, and the second counts all."""
 _LATER_UNREAD, _LATER_SECONDS = 100, 10 * _MINUTE
 """A filter that has had ticks must pass both of these, since quotes may go on when trades pause."""
 
+READ_BUT_REFUSED = ("future", "range", "nonpositive")
+"""Kinds of refusal which show that a message was understood, so that its shape is not to blame."""
+
 _ROUNDING = 0.001
 """A price that lies outside its range by this share, or a quarter of the range, is just rounded."""
 

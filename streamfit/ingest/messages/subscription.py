@@ -8,7 +8,7 @@ from streamfit.engine.days.trading_days import AUCTION
 from streamfit.engine.mend import Marked, read_mark
 from streamfit.engine.tick import Change, Tick, checked_symbol
 from streamfit.errors import BadTick
-from streamfit.ingest.messages.feed_warnings import Warnings
+from streamfit.ingest.messages.feed_warnings import READ_BUT_REFUSED, Warnings
 from streamfit.ingest.messages.layout_reader import WHOLE_DAY, LayoutReader, record_finders
 from streamfit.ingest.messages.limits import Limits
 from streamfit.ingest.messages.paths import Scope
@@ -114,7 +114,7 @@ class SubscriptionDecoder:
                 days.warning = None
         if changes:
             warnings.gave_ticks()
-        else:
+        elif not any(each.kind in READ_BUT_REFUSED for each in refusals):
             warnings.gave_none(document, payload, outside > 0)
         return Decoded(changes, refusals, warnings.take(), outside, self._finders is not None)
 

@@ -75,6 +75,12 @@ def test_a_filter_with_the_wrong_shape(clock):
     assert "51 messages" in warnings(decode, SAMPLES["binance"])[0]
 
 
+@pytest.mark.parametrize("wrong", [{"date": "2999-01-04"}, {"high": 1}, {"low": -1}])
+def test_ticks_that_are_read_and_refused_do_not_blame_the_shape(wrong):
+    decode, tick = decoding(), {"date": "2025-03-04", "high": 3, "low": 2} | wrong
+    assert decode(tick).refusals and warnings(decode, *[tick] * 50) == []
+
+
 def test_a_filter_with_nothing_but_heartbeats():
     (text,) = warnings(decoding("kraken"), *[{"channel": "heartbeat"}] * 50)
     assert "check the subscription" in text
