@@ -108,6 +108,15 @@ def test_the_readme_lists_every_page():
     assert [page for page in PAGES[1:] if f"(docs/{page})" not in text_of(PAGES[0])] == []
 
 
+def test_the_pages_that_other_files_name_exist():
+    files = [*ROOT.glob("streamfit/**/*.py"), *ROOT.glob("tests/**/*.py"), *ROOT.glob("config/*")]
+    named = {
+        page for file in files for page in re.findall(r"docs/([\w/]+\.md)", file.read_text("utf-8"))
+    }
+    assert named
+    assert named <= set(PAGES)
+
+
 def test_the_files_that_the_manual_names_exist():
     for page in PAGES:
         for path in re.findall(r"(?<![\w/])(?:deploy|config|tests)/[\w/.-]*\w", text_of(page)):

@@ -25,7 +25,7 @@ _Tables = Annotated[tuple[Annotated[_Values, Field(min_length=1)], ...], OneOrMo
 
 
 class Layout(Section):
-    """Where the fields are in one kind of a vendor's records. docs/feeds.md has each key."""
+    """Where the fields are in one kind of a vendor's records. See docs/reference/shapes.md."""
 
     records: Paths = ("",)
     when: _Values = Field(default_factory=dict)
