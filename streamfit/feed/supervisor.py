@@ -15,7 +15,7 @@ from pydantic import ValidationError
 
 from streamfit.feed import child
 from streamfit.feed.prerequisites import check
-from streamfit.pipeline.health import Health
+from streamfit.pipeline.health import Health, at_feed
 from streamfit.runtime.backoff import Backoff
 from streamfit.runtime.logs import log
 from streamfit.settings import Settings
@@ -171,8 +171,7 @@ class _Keeper:
     def _take(self, report: child.Verdict) -> None:
         problem = report.problem
         if report.symbol is not None:
-            # The daemon's own troubles of a symbol have the bare symbol as their subject.
-            subject = f"{report.symbol} from {self.name}"
+            subject = at_feed(report.symbol, self.name)
             if problem is None:
                 self._troubled.discard(subject)
                 self._health.clear("symbol", subject)

@@ -15,7 +15,7 @@ from streamfit.engine.days.calendars import calendar
 from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.phrases import counted, quoted
-from streamfit.pipeline.health import Key
+from streamfit.pipeline.health import Key, at_feed
 from streamfit.pipeline.live_state import LiveState
 from streamfit.runtime.logs import Throttle
 from streamfit.runtime.turns import Turn
@@ -154,7 +154,7 @@ class Checkup:
         return found | {
             ("symbol", symbol): (cause, cure)
             for symbol, cause in causes.items()
-            if ("symbol", f"{symbol} from {name}") not in self._live.health
+            if ("symbol", at_feed(symbol, name)) not in self._live.health
         }
 
     def _check_unlisted(

@@ -70,6 +70,11 @@ class Trouble(BaseModel):
         """One symbol's trouble, such as a delisting, says nothing of the service."""
         return self.kind not in ("symbol", "advice")
 
+    def concerns(self, symbol: str) -> bool:
+        """Whether it bears on a symbol, as every trouble does but another symbol's own."""
+        subject = self.subject or ""
+        return self.kind != "symbol" or subject == symbol or subject.startswith(at_feed(symbol, ""))
+
     def shortened(self) -> "Trouble":
         """A copy of bounded size. A cause may quote a topic or a vendor's answer."""
         words = {"subject": self.subject or "", "cause": self.cause, "cure": self.cure}
@@ -81,6 +86,11 @@ class Trouble(BaseModel):
                 if len(text) > _LONGEST + 3
             }
         )
+
+
+def at_feed(symbol: str, feed: str) -> str:
+    """The subject of a trouble that a feed has with a symbol. Our own findings have it bare."""
+    return f"{symbol} from {feed}"
 
 
 def gravest_first(troubles: Iterable[Trouble]) -> list[Trouble]:

@@ -60,15 +60,9 @@ def detail(symbol: str, summary: SymbolSummary | None, settings: Settings) -> by
 
 def troubles(held: Sequence[Trouble], symbol: str | None) -> bytes:
     """The gravest troubles, and how many there are. A symbol's view omits other symbols' own."""
-    shown = [each for each in held if symbol is None or _concerns(each, symbol)]
+    shown = [each for each in held if symbol is None or each.concerns(symbol)]
     grave = sum(each.is_told for each in shown)
     return to_json({"listed": shown[:_MOST_TROUBLES], "total": len(shown), "grave": grave})
-
-
-def _concerns(trouble: Trouble, symbol: str) -> bool:
-    """When a vendor objects to a symbol, the trouble's subject is "SYMBOL from FEED"."""
-    subject = trouble.subject or ""
-    return trouble.kind != "symbol" or subject == symbol or subject.startswith(f"{symbol} from ")
 
 
 def _lag(
