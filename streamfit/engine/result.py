@@ -39,7 +39,12 @@ with warnings.catch_warnings():
         n: Annotated[int, described("The size of the window now", "moves")]
         ready: Annotated[bool, described("Whether the window is full")]
         nu: Annotated[
-            float, described("The paper's drift ν. It is not the trend: see path_nu.", _DAILY)
+            float,
+            described(
+                "The paper's drift ν: the mean of only those moves that the ranges pin. "
+                "The trend is path_nu, which can have the other sign.",
+                _DAILY,
+            ),
         ]
         sigma: Annotated[
             float, described("The paper's deviation σ: the least that the ranges allow", _DAILY)
@@ -115,7 +120,8 @@ with warnings.catch_warnings():
         surprise: Annotated[
             float | None,
             described(
-                "How far the day has reached, over what was forecast for it. Typically 1.3.",
+                "How far the day has reached, over what was forecast for it. "
+                "1.3 is typical, and 4 is rare.",
                 "ratio",
             ),
         ] = None
