@@ -181,6 +181,9 @@ def test_an_epoch_that_is_round_by_chance_is_a_date(fit, right):
         ("Gmt time", 0),
         ("Date (UTC+5:30)", 5.5),
         ("Time (ET)", -5),
+        ("Time (UTC\u221205:00)", -5),
+        ("Time (GMT + 8)", 8),
+        ("Outcome date (ET)", -5),
         ("datetime Asia/Tokyo", 9),
     ],
 )
@@ -205,12 +208,45 @@ def test_the_users_zone_gives_the_days_of_times_but_not_of_dates(fit, right):
     assert fit(midnights, timezone="America/New_York") == (right, [])
 
 
-def test_a_zone_in_a_json_document_is_the_zone(right):
-    meta = {"symbol": "A.AX", "timezone": "AEDT", "exchangeTimezoneName": "Australia/Sydney"}
+@pytest.mark.parametrize("cut", [{"day_starts": "19:00"}, {"calendar": "24/5"}])
+def test_a_stated_zone_is_where_the_days_are_cut(fit, right, cut):
+    assert fit(in_parts("Time (JST)", 0), **cut) == (right, [])
+
+
+def test_the_users_zone_replaces_that_of_a_title(right):
+    text = in_parts("date", 0, "Exchange time zone: America/Chicago\n")
+    assert from_file(text, calendar="CMES", timezone="UTC") == (right, [])
+
+
+def test_midnights_in_utc_are_dates_under_any_heading(fit, right):
+    text = table(f"Time (ET),{PRICES}", lambda it: f"{it.epoch()},{it.prices}")
+    assert fit(text) == (right, [])
+
+
+def chart(symbol, zone, hour):
+    meta = {"symbol": symbol, "timezone": "AEDT", "exchangeTimezoneName": zone}
     quote = {name: [getattr(it, name) for it in DAYS] for name in PRICES.split(",")}
-    stamps = [it.epoch(-1) for it in DAYS]
-    result = {"meta": meta, "timestamp": stamps, "indicators": {"quote": [quote]}}
-    assert from_file(json.dumps({"chart": {"result": [result]}})) == (right, [])
+    stamps = [it.epoch(hour) for it in DAYS]
+    return {"meta": meta, "timestamp": stamps, "indicators": {"quote": [quote]}}
+
+
+CHARTS = [
+    chart("MIDNIGHTS", "America/Chicago", 0),
+    chart("EAST", "Australia/Sydney", -1),
+    chart("WEST", "America/New_York", 25),
+]
+
+
+@pytest.mark.parametrize(
+    "documents",
+    [[CHARTS[:1]], [CHARTS[1:2]], [CHARTS], [[it] for it in CHARTS]],
+    ids=["midnights", "one", "several", "lines"],
+)
+def test_each_symbols_zone_in_json_is_its_zone(read, documents):
+    reading = read("\n".join(json.dumps({"chart": {"result": it}}) for it in documents))
+    days = {symbol: [bar.day for bar in bars] for symbol, bars in reading.bars.items()}
+    symbols = [it["meta"]["symbol"] for charts in documents for it in charts]
+    assert (days, reading.warnings) == (dict.fromkeys(symbols, [it.day for it in DAYS]), [])
 
 
 def test_columns_reach_a_wrapped_table_with_unknown_keys(right):

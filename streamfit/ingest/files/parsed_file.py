@@ -9,6 +9,7 @@ from math import isnan
 from streamfit.ingest.files.bars.builder import RowColumns
 from streamfit.ingest.files.bars.price_order import ORDER_SAMPLE, refuse_other_order
 from streamfit.ingest.files.bars.repeats import Repeats
+from streamfit.ingest.files.bars.zoned_dates import StatedZones
 from streamfit.ingest.files.columns.cells import Cells, gather
 from streamfit.ingest.files.columns.layout import Layout, find_layout
 from streamfit.ingest.files.formats.arrow import arrow_kind, arrow_table
@@ -41,7 +42,7 @@ class ParsedFile:
         self._open = partial(_open_table, path, read_bytes(path, limit), options, limit)
         table = self._open()
         self.layout, self._cells, titles = _gather(table, options, advance)
-        self._zone = self.layout.zone() or table.zone or stated_zone(*titles)
+        self._zones = {"": stated_zone(*titles)} | table.zones
         places, columns = self.layout.places, self._cells.columns
         self.unit = table.unit
         """What the format calls a row in messages: a line, a row or a record."""
@@ -61,8 +62,9 @@ class ParsedFile:
             "date format": self._dates.style,
             "decimal": "point" if self._mark == "." else "comma",
         }
-        if self._zone:
-            self.guesses["time zone"] = str(self._zone)
+        stated = [self.layout.zone()] if self.layout.zone() else self._zones.values()
+        if zones := dict.fromkeys(str(zone) for zone in stated if zone):
+            self.guesses["time zone"] = ", ".join(zones)
 
     def labels(self) -> list[str]:
         """The symbol of each row, or of each set of prices, as written. Blank if none is stated."""
@@ -78,6 +80,8 @@ class ParsedFile:
         layout, cells = self.layout, self._cells
         used = layout.used()
         split = {role: at for role, at in layout.places.items() if role in SPLITS}
+        zones = {name: self._zones.get(label, self._zones[""]) for label, name in names.items()}
+        stated = StatedZones(layout.zone(), {name: zone for name, zone in zones.items() if zone})
         customary = layout.customary
         assumed = {
             role: read_column(cells.columns[at][:ORDER_SAMPLE], self._mark)[0]
@@ -114,7 +118,7 @@ class ParsedFile:
                 junk,
                 places["high"] == places["low"],
                 Repeats(layout.header.names, used, keys, self._whole_rows),
-                self._zone,
+                stated,
                 cells.columns[layout.places["mend"]] if "mend" in layout.places else (),
             )
             if customary:

@@ -23,8 +23,8 @@ class Table:
     """What was worked out about the file, such as its encoding, for `--verbose`."""
     unit: str = "line"
     separator: str | None = None
-    zone: tzinfo | None = None
-    """The zone that the document states for its times."""
+    zones: dict[str, tzinfo | None] = field(default_factory=dict)
+    """The time zone that the document states for each symbol, and under "" for any other."""
     broken: list[Skipped] = field(default_factory=list)
     """Rows that could not even be cut into cells."""
 

@@ -18,6 +18,7 @@ from streamfit.ingest.files.bars.builder import BarBuilder, RowColumns, Trail
 from streamfit.ingest.files.bars.history import History
 from streamfit.ingest.files.bars.repeats import Repeats
 from streamfit.ingest.files.bars.symptoms import Symptoms
+from streamfit.ingest.files.bars.zoned_dates import StatedZones
 from streamfit.ingest.files.columns.layout import Layout
 from streamfit.ingest.files.columns.prices import Block
 from streamfit.ingest.files.options import ReadSettings
@@ -141,12 +142,13 @@ class FrameReader:
             dates,
             {role: column[others].tolist() for role, column in numbers.items()},
             {int(others.searchsorted(at)): reason for at, reason in junk.items()},
+            zone,
         )
 
         builder = BarBuilder(self._settings)
         tally = Tally(rows=int(plain.sum()), locate=self._tally.locate)
         trail: Trail = []
-        builder.add(rows._replace(zone=zone), tally, trail=trail)
+        builder.add(rows, tally, trail=trail)
         plausibility.refuse_if_several_symbols(tally)
         self._tally.include(tally)
         history = builder.history(_KEY)
@@ -212,6 +214,7 @@ def _columns(
     dates: typed_cells.FrameDates,
     numbers: dict[str, list[float]],
     junk: dict[int, str],
+    zone: tzinfo | None,
 ) -> RowColumns:
     """Some rows of one symbol, in the form that a file's have."""
     stamps, clocks = dates.codes[positions].tolist(), []
@@ -231,7 +234,8 @@ def _columns(
         junk,
         False,
         repeats,
-        mends=mends,
+        StatedZones(zone),
+        mends,
     )
 
 

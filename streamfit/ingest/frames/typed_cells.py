@@ -64,7 +64,7 @@ def _number(cell: Any) -> float | None:
 
 
 class FrameDates:
-    """Reads a frame's date column, each distinct cell once, so `zone` must not change.
+    """Reads a frame's date column, each distinct cell only once for a zone.
 
     A row's stamp is its number in `codes`, which stands for its cell.
     """
@@ -85,16 +85,20 @@ class FrameDates:
             self.codes, self._cells = coded(cells(column))
         self._texts = [str(it) for it in self._cells if not isinstance(it, date | None)]
         refuse_if_rounded(self._texts)
-        self._known: list[When | None] = [None] * len(self._cells)
+        size = len(self._cells)
+        self._known: defaultdict[tzinfo, list[When | None]] = defaultdict(
+            lambda: [None] * size
+        )
 
     def __len__(self) -> int:
         return len(self._cells)
 
     def read(self, code: int, clock: str, zone: tzinfo) -> When:
         """The day and time of a stamp. `clock` is the row's time, if apart. Raises `BadTick`."""
-        when = self._known[code]
+        known = self._known[zone]
+        when = known[code]
         if when is None:
-            when = self._known[code] = self._read(self._cells[code], zone)
+            when = known[code] = self._read(self._cells[code], zone)
         return at_clock(when[0], clock, zone) if clock else when
 
     def kind(self, code: int, clock: str) -> StampKind:

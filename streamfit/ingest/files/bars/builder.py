@@ -1,18 +1,14 @@
 """Checking each row of a table, and merging the rows into one bar for each symbol and day."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from datetime import tzinfo
 from itertools import repeat
 from math import isnan, nan
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 from streamfit.engine.bar import Bar, updated
-from streamfit.engine.days.times import When, local_day
-from streamfit.engine.days.trading_days import TradingDays
+from streamfit.engine.days.times import When
 from streamfit.engine.mend import read_mend
 from streamfit.engine.tick import (
-    Moment,
     ScaleName,
     Split,
     Tick,
@@ -23,10 +19,9 @@ from streamfit.engine.tick import (
 from streamfit.errors import BadTick, StreamfitError
 from streamfit.ingest.files.bars.history import History
 from streamfit.ingest.files.bars.repeats import Repeats
+from streamfit.ingest.files.bars.zoned_dates import Dates, StatedZones, ZonedDates
 from streamfit.ingest.files.options import ReadSettings
 from streamfit.ingest.files.report import Tally
-from streamfit.ingest.files.table import SAMPLE_ROWS
-from streamfit.ingest.files.values.date_formats import StampKind
 
 _PULSE = 4096
 _NUMBERS = ("high", "low", "open", "close", "split")
@@ -35,16 +30,6 @@ _ROUNDING = 0.001
 
 Trail = list[tuple[int, Tick | Split]]
 """The tick or split of each row that was used, with the row's line number."""
-
-
-class Dates(Protocol):
-    """A reader for the cells of one date column, in a file or in a frame."""
-
-    def read(self, cell: Any, clock: str, zone: tzinfo) -> When:
-        """The day and time of a cell. `clock` is the row's time, if apart. Raises `BadTick`."""
-
-    def kind(self, cell: Any, clock: str) -> StampKind:
-        """How a row that has a time of day is stamped."""
 
 
 class RowColumns(NamedTuple):
@@ -65,8 +50,7 @@ class RowColumns(NamedTuple):
     trades: bool
     """One column serves as both high and low, so each row is a part of its day."""
     repeats: Repeats
-    zone: tzinfo | None = None
-    """The zone that the table itself states for its times."""
+    zones: StatedZones
     mends: Sequence[str] = ()
     """The cells of an export's `mend` column. Empty if there is none."""
 
@@ -93,10 +77,9 @@ class BarBuilder:
         """
         columns = (rows.numbers.get(role) or repeat(nan) for role in _NUMBERS)
         numbers = zip(*columns, strict=False)
-        cells = zip(rows.symbols, rows.stamps, rows.clocks or repeat(""), numbers, strict=False)
-        read_date = _date_reader(rows)
+        dates = ZonedDates(rows.dates, rows.zones, rows.symbols, rows.stamps, rows.clocks)
         extras = rows.mends or "vendor_split" in rows.numbers
-        for at, (symbol, stamp, clock, prices) in enumerate(cells):
+        for at, (symbol, prices) in enumerate(zip(rows.symbols, numbers, strict=False)):
             if pulse and not at % _PULSE:
                 pulse(at)
             if symbol is None:
@@ -105,9 +88,9 @@ class BarBuilder:
             line = rows.lines[at]
             try:
                 history = self.history(symbol)
-                when = read_date(stamp, clock, history.days)
+                when = dates.read(at, history.days)
                 if history.stamps is None and when[1]:
-                    history.stamps = "instant" if rows.zone else rows.dates.kind(stamp, clock)
+                    history.stamps = dates.kind(at)
                 if at in rows.junk:
                     raise BadTick("number", rows.junk[at])
                 if extras and _take_extras(history, when, prices, rows, at):
@@ -186,35 +169,10 @@ def _is_split(ratio: float) -> bool:
     return not isnan(ratio) and ratio not in (0, 1)
 
 
-def _date_reader(rows: RowColumns) -> Callable[[object, str, TradingDays], When]:
-    """A function that reads a row's day and time, minding the zone that the table states.
-
-    That zone says which instant a time is. Its day is that zone's too, unless the user has chosen
-    another. Stamps that are all midnights are only dates, and keep their days.
-    """
-    read, stated = rows.dates.read, rows.zone
-    if stated is None:
-        return lambda stamp, clock, days: read(stamp, clock, days.zone)
-    timed = False
-    for stamp, clock in zip(rows.stamps[:SAMPLE_ROWS], rows.clocks or repeat(""), strict=False):
-        with suppress(BadTick):
-            moment = read(stamp, clock, stated)[1]
-            timed |= moment is not None and not moment.midnight
-
-    def in_stated_zone(stamp: object, clock: str, days: TradingDays) -> When:
-        day, moment = read(stamp, clock, stated)
-        if moment is None or not (timed and days.zone_chosen):
-            return day, moment
-        day, midnight = local_day(moment.micros, days.zone)
-        return day, Moment(moment.micros, midnight)
-
-    return in_stated_zone
-
-
 def _take_extras(
     history: History, when: When, prices: tuple[float, ...], rows: RowColumns, at: int
 ) -> bool:
-    """Keep a row's vendor's split and its mend. True if a mend is all that the row holds."""
+    """Note a row's mend, and its ratio in a vendor's column. True if it holds only a mend."""
     ratios = rows.numbers.get("vendor_split")
     if ratios and 1e-6 <= ratios[at] <= 1e6 and ratios[at] != 1:
         history.vendor_splits[history.days.day_named(*when)] = ratios[at]

@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from datetime import tzinfo
 from itertools import islice
 from typing import Any
 
@@ -32,11 +34,11 @@ def json_table(text: str, encoding: str) -> Table:
     if text.endswith("```"):
         text = re.sub(r"```\w*", "", text[:-3], count=1)
     broken: list[Skipped] = []
-    zone = None
+    named: list[tuple[str, str]] = []
     try:
         try:
             document = _DECODER.decode(text)
-            records, zone = records_of(document), stated_zone(*zone_names(document))
+            records, named = records_of(document), [*zone_names(document)]
             rows, kind, unit = _rows(enumerate(records, 1)), "JSON", "record"
         except json.JSONDecodeError as error:
             lines = re.split(r"\r\n?|\n", text)
@@ -46,7 +48,7 @@ def json_table(text: str, encoding: str) -> Table:
                     f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}); "
                     f"correct it, or {cure}"
                 ) from None
-            rows, kind, unit = _rows(_line_records(lines, broken)), "JSON Lines", "line"
+            rows, kind, unit = _rows(_line_records(lines, broken, named)), "JSON Lines", "line"
     except RecursionError:
         raise StreamfitError("the JSON is nested too deeply; give an array of bars") from None
     total = max(len(rows), 1)
@@ -56,9 +58,18 @@ def json_table(text: str, encoding: str) -> Table:
         lambda: 1 - len(rows) / total,
         {"format": kind, "encoding": encoding},
         unit=unit,
-        zone=zone,
+        zones=_zones(named),
         broken=broken,
     )
+
+
+def _zones(named: list[tuple[str, str]]) -> dict[str, tzinfo | None]:
+    """Each symbol's zone. Under "" is the document's, if all that it names are one."""
+    texts: defaultdict[str, set[str]] = defaultdict(set)
+    for symbol, text in named:
+        texts[symbol].add(text)
+        texts[""].add(text)
+    return {symbol: stated_zone(*each) for symbol, each in texts.items()}
 
 
 def _are_json_lines(lines: list[str]) -> bool:
@@ -67,7 +78,10 @@ def _are_json_lines(lines: list[str]) -> bool:
     return len(head) > 1 and 2 * len(whole) >= len(head)
 
 
-def _line_records(lines: list[str], broken: list[Skipped]) -> Iterator[tuple[int, Any]]:
+def _line_records(
+    lines: list[str], broken: list[Skipped], named: list[tuple[str, str]]
+) -> Iterator[tuple[int, Any]]:
+    """Each record with its line. Bad lines are added to `broken`, and `zone_names` to `named`."""
     for number, line in enumerate(lines, 1):
         if not line.strip():
             continue
@@ -76,7 +90,10 @@ def _line_records(lines: list[str], broken: list[Skipped]) -> Iterator[tuple[int
         except json.JSONDecodeError as error:
             broken.append(Skipped(number, "json", f"not valid JSON ({error.msg})"))
             continue
-        for record in records_in_line(value):
+        records = records_in_line(value)
+        if records != [value]:
+            named += zone_names(value)
+        for record in records:
             yield number, record
 
 

@@ -59,16 +59,21 @@ def records_in_line(value: Any) -> list[Any]:
     return [value]
 
 
-def zone_names(value: Any) -> Iterator[str]:
-    """The texts under keys such as `exchangeTimezoneName`, at any depth outside the bars."""
+def zone_names(value: Any, symbol: str = "") -> Iterator[tuple[str, str]]:
+    """The texts under keys such as `exchangeTimezoneName`, at any depth outside the bars.
+
+    Each follows the symbol that its wrapping states, or "".
+    """
     if _is_list_of_records(value) and (_wraps_tables(value) or not _are_bars(value)):
         for item in value:
-            yield from zone_names(item)
-    for key, inner in value.items() if isinstance(value, dict) else ():
-        if not isinstance(inner, str):
-            yield from zone_names(inner)
-        elif NAMES_A_ZONE.search(key):
-            yield inner
+            yield from zone_names(item, symbol)
+    elif isinstance(value, dict):
+        symbol = _stated_symbol(value) or symbol
+        for key, inner in value.items():
+            if not isinstance(inner, str):
+                yield from zone_names(inner, key if key == key.upper() else symbol)
+            elif NAMES_A_ZONE.search(key):
+                yield symbol, inner
 
 
 def _has_series(value: Any) -> bool:

@@ -13,7 +13,9 @@ NAMES_A_ZONE = re.compile(r"time[ _-]?zone|^tz$", re.I)
 
 _LONGEST = 200
 _IANA = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
-_OFFSET = re.compile(r"(?:utc|gmt) ?(?:([-+])(1[0-4]|0?[0-9]):?([0-5][0-9])?)?", re.I)
+_OFFSET = re.compile(
+    r"(?:utc|gmt)(?=time|date|[^a-z]|$) ?(?:([-+\u2212]) ?(1[0-4]|0?[0-9]):?([0-5][0-9])?)?", re.I
+)
 
 
 def stated_zone(*texts: str) -> tzinfo | None:
@@ -38,7 +40,7 @@ def _abbreviated(text: str) -> tzinfo | None:
     if match := _OFFSET.search(text):
         sign, hours, minutes = match.groups("0")
         offset = timedelta(hours=int(hours), minutes=int(minutes))
-        return timezone(-offset if sign == "-" else offset) if offset else UTC
+        return timezone(offset if sign == "+" else -offset) if offset else UTC
     # French has "date et heure", so an abbreviation counts only as the last word.
     last = words_of(text)[-1:]
     found = (name for name, short in vocabulary.ZONES.items() if {*last} & {*short.split()})
