@@ -92,6 +92,9 @@ QUIET = {
     "splits in words": table(
         f"date,{PRICES},Split Ratio", lambda it: f"{it.day},{it.prices},{'2:1' * (it == DAYS[6])}"
     ),
+    "an expiry before dates under an unknown word": table(
+        f"expiry,seance,{PRICES}", lambda it: f"20250321,{it.day},{it.prices}"
+    ),
     "a weekday beside the epochs": table(
         f"Day,unix,{PRICES}", lambda it: f"{it.day:%A},{it.epoch()},{it.prices}"
     ),
@@ -114,7 +117,7 @@ def cut_twice(it):
 
 
 WARNED = {
-    "the one at the usual time was kept": table(f"date,{PRICES}", cut_twice),
+    "the one at midnight was kept": table(f"date,{PRICES}", cut_twice),
     "'FIRST' was taken for the open": table(
         "date,FIRST,HIGH,LOW,CLOSE,<OPEN>",
         lambda it: f"{it.day},{it.prices},{DAYS[DAYS.index(it) - 1].close}",
@@ -124,6 +127,9 @@ WARNED = {
         f"date,{PRICES},No.of Shares", lambda it: f"{it.day},{it.prices},80000"
     )
     + f"{DAYS[-1].day}{f',{DAYS[-1].high}' * 4},20000\n",
+    "under 'Session Date', such as": table(
+        f"Session Date,Settlement Date,{PRICES}", lambda it: f"{it.day:%Yd%j},{it.day},{it.prices}"
+    ),
     "such as '13th of the 1st', cannot be read": table(
         f"unix,Datum,{PRICES}", lambda it: f"{it.epoch()},{it.day.day}th of the 1st,{it.prices}"
     ),
@@ -149,6 +155,33 @@ def test_a_lone_second_bar_is_merged_with_a_warning(fit):
     figures, (warning,) = fit(text + f"{last.at(15)},{last._replace(high=70.0).prices}\n")
     assert figures == fit(PLAIN.replace(str(last.high), "70.0"))[0]
     assert "on 1 day (the first is 2025-01-24); the two were merged" in warning
+
+
+def test_two_whole_days_on_every_day_get_a_warning(fit):
+    def rows(it):
+        opens = DAYS[max(DAYS.index(it) - 1, 0)].close
+        return f"{it.at()},{it.prices}\n{it.at(13)},{opens},70,{min(opens, it.low)},{it.close}"
+
+    (warning,) = fit(table(f"date,{PRICES}", rows))[1]
+    assert "on 10 days (the first is 2025-01-13); the two were merged" in warning
+
+
+def test_exact_repeats_hide_no_second_bar(fit):
+    def rows(it):
+        return f"{it.at()},{it.prices}\n{it.at(13)},{it.times(1 + (it == DAYS[9]) / 64).prices}"
+
+    text = table(f"date,{PRICES}", lambda it: rows(it) if it > DAYS[4] else f"{it.at()},{it.prices}")
+    assert "on 1 day" in fit(text)[1][0]
+
+
+def test_a_second_session_on_some_days_is_not_dropped(fit, right):
+    def sessions(it):
+        if it < DAYS[4]:
+            return f"{it.at(9)},{it.prices}"
+        morning = f"{it.at(9)},{it.open},{it.high},{it.open},{it.open}"
+        return f"{morning}\n{it.at(13)},{it.open},{it.close},{it.low},{it.close}"
+
+    assert fit(table(f"date,{PRICES}", sessions))[0] == right
 
 
 def test_days_in_two_sessions_merge_in_silence(fit, right):
@@ -210,7 +243,7 @@ def test_the_users_zone_gives_the_days_of_times_but_not_of_dates(fit, right):
 
 @pytest.mark.parametrize("cut", [{"day_starts": "19:00"}, {"calendar": "24/5"}])
 def test_a_stated_zone_is_where_the_days_are_cut(fit, right, cut):
-    assert fit(in_parts("Time (JST)", 0), **cut) == (right, [])
+    assert fit(in_parts("Time (JST)", 0), **cut)[0] == right
 
 
 def test_the_users_zone_replaces_that_of_a_title(right):

@@ -7,6 +7,7 @@ from itertools import pairwise
 from math import log
 
 from streamfit.engine.bar import Bar, updated
+from streamfit.engine.days.times import local_day
 from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.mend import Mend
 from streamfit.engine.tick import ScaleName, Split, Tick
@@ -74,35 +75,42 @@ class History:
         return [self.by_day[day] for day in sorted(self.by_day)], sorted(self.splits.values())
 
     def _settle_doubled_days(self) -> None:
-        """Among daily bars, a day's second row is another whole day, and no part of the first.
+        """Warn of days with two rows that look like two whole days, and not like two halves.
 
-        If such rows share a time of day, they are a second series that cuts the days elsewhere,
-        and are dropped. Any other, such as a live quote, stays merged into its day.
+        That is so if many other days have one row, all at the same time, or if the later rows
+        form a series of their own. They stay merged, unless the usual row is stamped midnight,
+        which marks a whole day, and the others share another time. Those are then dropped.
         """
-        pairs = {day: it for day, it in self.pairs.items() if it and it[0][1:3] != it[1][1:3]}
-        if 2 * len(pairs) <= len(self.pairs):
+        twice = {day: pair for day, pair in self.pairs.items() if pair}
+        pairs = [pair for _, pair in sorted(twice.items()) if pair[0][1:3] != pair[1][1:3]]
+        if not pairs or 2 * len(twice) <= len(self.pairs):
             return
-        times = Counter(_time(bar) for day, bar in self.by_day.items() if day not in self.pairs)
+        single = [bar for day, bar in self.by_day.items() if day not in self.pairs]
+        times = Counter(map(_time, single))
         usual = max(times, key=times.__getitem__, default=0)
-        daily = sum(count for time, count in times.items() if _near(time, usual))
-        if daily < max(2, len(self.by_day) / 4):
+        at_usual = [bar for bar in single if _near(_time(bar), usual)]
+        daily = len(at_usual) >= max(2, len(self.by_day) / 4)
+        if not daily and not _are_two_series(pairs):
             return
-        ordered = [
-            sorted(it, key=lambda bar: not _near(_time(bar), usual)) for it in pairs.values()
-        ]
+        ordered = [sorted(pair, key=lambda bar: not _near(_time(bar), usual)) for pair in pairs]
         other = _time(ordered[0][1])
-        outcome = "the two were merged"
-        if ordered[1:] and all(
-            _near(_time(kept), usual) and _near(_time(extra), other) and extra.high > extra.low
-            for kept, extra in ordered
+        outcome = "the two were merged, so delete one unless they are parts of the day"
+        if (
+            daily
+            and (not usual or local_day(at_usual[0].first or 0, self.days.zone)[1])
+            and len(pairs) > 1
+            and all(
+                _near(_time(kept), usual) and _near(_time(extra), other) and extra.high > extra.low
+                for kept, extra in ordered
+            )
         ):
-            outcome = "the one at the usual time was kept"
+            outcome = "the one at midnight was kept"
             for kept, extra in ordered:
                 self.by_day[kept.day] = kept._replace(split=self.by_day[kept.day].split)
                 self.dropped.add(extra.first)
         self.notes[outcome] = (
-            f"come one a day, but there is a second at another time on "
-            f"{counted(len(pairs), 'day')} (the first is {min(pairs)}); {outcome}"
+            f"look like whole days, but there is a second at another time on "
+            f"{counted(len(pairs), 'day')} (the first is {pairs[0][0].day}); {outcome}"
         )
 
     def _confirm_vendor_splits(self) -> None:
@@ -127,7 +135,22 @@ class History:
             )
 
 
+def _are_two_series(pairs: list[tuple[Bar, Bar]]) -> bool:
+    """Whether each day's later row opens where the day before's later row closed.
+
+    The second half of a day would open where the first half closed.
+    """
+    days = (sorted(pair, key=lambda bar: bar.first or 0) for pair in pairs)
+    nearer = [
+        abs(later.open - before.close) < abs(later.open - earlier.close)
+        for (_, before), (earlier, later) in pairwise(days)
+        if later.open is not None and before.close is not None and earlier.close is not None
+    ]
+    return len(nearer) >= FEW and 3 * sum(nearer) > 2 * len(nearer)
+
+
 def _time(bar: Bar) -> int:
+    """The bar's time of day in UTC, or 0 if it has only a date."""
     return (bar.first or 0) % DAY
 
 

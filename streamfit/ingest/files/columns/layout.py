@@ -132,15 +132,19 @@ def layout_under(
 
 
 def _unread_dates(names: list[str], sample: Sample, used: int) -> Iterator[str]:
-    """A warning for each column of dates that is headed as well as the one `used`, but unread."""
-    ranks = {
-        at: heading.rank
+    """A warning for each unreadable column that is headed as dates better than the one `used`."""
+    claims = {
+        at: (bool(heading.qualifier), heading.role, heading.rank, at)
         for at, heading in enumerate(map(read_heading, names))
-        if heading and heading.role == "date" and not heading.qualifier
+        if heading and heading.role in ("date", "time")
     }
-    for at, rank in ranks.items():
-        unread = at != used and not sample.mostly(at, looks_like_date)
-        if unread and rank <= ranks.get(used, rank) and sample.mostly(at, _MEANT_AS_DATE.match):
+    for at, claim in claims.items():
+        better = claim < claims[used] if used in claims else not claim[0]
+        if (
+            better
+            and sample.mostly(at, _MEANT_AS_DATE.match)
+            and not sample.mostly(at, lambda cell: looks_like_date(cell) or _is_clock(cell))
+        ):
             yield (
                 f"the dates were taken from column {used + 1}, since those under "
                 f"{quoted(names[at])}, such as {quoted(sample.cells(at)[0])}, cannot be read; "
@@ -270,13 +274,16 @@ def _date_column(header: Header, sample: Sample, plainly: list[int], loosely: li
         return next(at for at in dated if 2 * counts[at] > max(counts.values()))
     if dated := [at for at in loosely if sample.mostly(at, looks_like_date)]:
         return dated[0]
-    for at, name in enumerate(header.names):
+    dated = [at for at in range(len(header.names)) if sample.mostly(at, looks_like_date)]
+    for at in dated:
         # A volume can pass for an epoch, and an expiry for the date of a bar.
-        index = name.strip().lower() in _INDEX_NAMES
-        if sample.mostly(at, looks_like_date) and (
-            index or not (plainly or sample.mostly(at, _may_be_amount))
-        ):
+        index = header.names[at].strip().lower() in _INDEX_NAMES
+        if index or not (plainly or sample.mostly(at, is_number)):
             return at
+    # Days such as 20240311 come last, since a serial number can pass for one.
+    compact = [at for at in dated if sample.mostly(at, lambda cell: read_day(cell, "ymd"))]
+    if compact and not plainly:
+        return compact[0]
     # The heading vouches for cells that do not look like dates, such as a spreadsheet's days.
     if headed := plainly + [at for at in loosely if stated_zone(header.names[at])]:
         return headed[0]
@@ -284,11 +291,6 @@ def _date_column(header: Header, sample: Sample, plainly: list[int], loosely: li
         f"no column of dates among {_listed(header.names)}; "
         "name or number it, as in --columns date=1, or check --separator"
     )
-
-
-def _may_be_amount(cell: str) -> bool:
-    """Whether the cell is a number, other than a day such as 20240311."""
-    return is_number(cell) and read_day(cell, "ymd") is None
 
 
 def _is_clock(cell: str) -> bool:
