@@ -17,10 +17,10 @@ from streamfit.engine.spec import Spec
 from streamfit.engine.tick import Tick
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files import ReadSettings
+from streamfit.ingest.files.advice import for_frames
 from streamfit.ingest.files.reader import collector_paused
 from streamfit.ingest.frames.reader import FrameReader, SymbolBars
 from streamfit.ingest.frames.tables import FrameTable, pandas_tables
-from streamfit.ingest.frames.wording import for_frames
 
 
 def fit_frame(
@@ -42,7 +42,7 @@ def fit_frame(
         results = _fit(reader, spec, len(frame), progress)
         messages = reader.finish()
     except StreamfitError as error:
-        raise ValueError(for_frames(str(error))) from None
+        raise ValueError(for_frames(error.args[-1])) from None
     return convert(results), list(map(for_frames, messages))
 
 

@@ -104,7 +104,13 @@ UNREAD = table(f"unix,Datum,{PRICES}", lambda it: f"{it.epoch(24)},{it.day:%Y d%
 PAIR = said("--calendar"), said("--timezone")
 CYRILLIC = table(f"symbol,{HEADER}", lambda it: f"СБЕР,{plain(it)}")
 
+MIXED = {"A.csv": two_kinds("symbol", "ZZ"), "B.csv": GOOD}
+NOTED = table(f"note,{HEADER}", lambda it: f"{'ex div' if it.day.day % 2 else 'x'},{plain(it)}")
+
 CASES = {
+    "the wrong separator": case(
+        NOTED.replace(",", " ; "), named("--separator", ";"), given="--separator space"
+    ),
     "Berlin's midnights": case(dated(lambda it: it.epoch(-1)), said("--timezone")),
     "UTC's midnights read in the west": case(
         dated(lambda it: it.epoch()), said("--timezone"), given="--timezone America/New_York"
@@ -251,12 +257,19 @@ CASES = {
     "no such sheet": case(workbook(), offered("--sheet", r"one of (\w+)"), given="--sheet Bars"),
 }
 
-NO_ADVICE = (
-    "fatal with --strict",
-    "--symbol may or may not mean it",
-    "the quoting and --separator",
-)
-"""Messages whose cure is to leave a flag out, or to change the file."""
+
+def test_leaving_out_strict_skips_the_row(command, tmp_path):
+    paths = written(tmp_path, GOOD + "2025-01-27,1,x,1,1\n")
+    assert "leave it out to skip them" in command(*paths, "--strict").told
+    assert command(*paths).bars == {"A": as_read()}
+
+
+def test_a_file_that_states_no_symbol_is_left_out_or_renamed(command, tmp_path):
+    stated, nameless = written(tmp_path, MIXED)
+    assert "leave that file out, or name it" in command(stated, nameless, "--symbol=EQ").told
+    assert command(stated, "--symbol=EQ").bars == {"EQ": as_read()}
+    renamed = nameless.rename(tmp_path / "EQ.csv")
+    assert command(stated, renamed, "--symbol=EQ").bars == {"EQ": as_read()}
 
 
 def written(folder, content):
@@ -284,20 +297,17 @@ def test_the_advice_for_a_file_gives_its_bars(command, tmp_path, name):
 
 
 def test_every_message_that_names_a_flag_is_followed(command, tmp_path):
-    told = fitted(WEEKLY).stderr
+    told = fitted(WEEKLY).stderr + fitted(GOOD + "2025-01-27,1,x,1,1", "--strict").stderr
+    told += command(*written(tmp_path, MIXED), "--symbol=EQ").told
     for content, given, *_ in CASES.values():
         told += command(*written(tmp_path, content), *given).told
     unfollowed = []
-    for path in Path(files.__file__).parent.rglob("*.py"):
+    for path in {*Path(files.__file__).parent.rglob("*.py")} - {Path(files.advice.__file__)}:
         nodes = list(ast.walk(ast.parse(path.read_text())))
         docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
         texts = [it.value for it in nodes if isinstance(it, ast.Constant) and it not in docstrings]
         unfollowed += [
-            text
-            for text in map(str, texts)
-            if re.search("--[a-z]", text)
-            and text not in told
-            and not any(words in text for words in NO_ADVICE)
+            text for text in map(str, texts) if re.search("--[a-z]", text) and text not in told
         ]
     assert unfollowed == []
 
@@ -391,6 +401,19 @@ def test_the_periods_advised_for_a_frame_end_the_warning():
     advised = arguments_in(fit_frame(frame_of(WEEKLY))[1])
     assert advised == {"periods_per_year": 52}
     assert fit_frame(frame_of(WEEKLY), **advised)[1] == ""
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if isinstance(CASES[name][0], str)])
+def test_no_flag_is_advised_for_a_frame(name):
+    assert "--" not in fit_frame(frame_of(CASES[name][0], dtype=str))[1]
+
+
+def test_converting_a_frames_prices_gives_its_bars():
+    frame = frame_of(THOUSANDS.replace(".", ","), sep=";")
+    assert "convert the prices to numbers" in fit_frame(frame)[1]
+    for name in ("high", "low"):
+        frame[name] = frame[name].str.replace(",", ".").astype(float)
+    assert str(fit_frame(frame)) == str(right(RANGES))
 
 
 def as_dates(column, pattern):

@@ -170,7 +170,9 @@ def test_exact_repeats_hide_no_second_bar(fit):
     def rows(it):
         return f"{it.at()},{it.prices}\n{it.at(13)},{it.times(1 + (it == DAYS[9]) / 64).prices}"
 
-    text = table(f"date,{PRICES}", lambda it: rows(it) if it > DAYS[4] else f"{it.at()},{it.prices}")
+    text = table(
+        f"date,{PRICES}", lambda it: rows(it) if it > DAYS[4] else f"{it.at()},{it.prices}"
+    )
     assert "on 1 day" in fit(text)[1][0]
 
 

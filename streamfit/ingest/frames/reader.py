@@ -13,6 +13,7 @@ from streamfit.engine.mend import accepted_days
 from streamfit.engine.series.splits import WaitingSplit, with_waiting
 from streamfit.engine.tick import Split, Tick
 from streamfit.errors import StreamfitError
+from streamfit.ingest.files.advice import prefixed
 from streamfit.ingest.files.bars import plausibility
 from streamfit.ingest.files.bars.builder import BarBuilder, RowColumns, Trail
 from streamfit.ingest.files.bars.history import History
@@ -102,10 +103,8 @@ class FrameReader:
         skipped = []
         if tally.skipped:
             first = min(tally.skipped)
-            skipped = [
-                f"{len(tally.skipped)} of {tally.rows} rows are unusable; "
-                f"at {first.place}, {first.reason}"
-            ]
+            count = f"{len(tally.skipped)} of {tally.rows} rows are unusable"
+            skipped = [prefixed(f"{count}; at {first.place}, ", first.reason)]
             if 2 * len(tally.skipped) > tally.rows:
                 raise StreamfitError(skipped[0])
         found = plausibility.warnings_about(tally) + self._symptoms.warnings()

@@ -86,9 +86,7 @@ class FrameDates:
         self._texts = [str(it) for it in self._cells if not isinstance(it, date | None)]
         refuse_if_rounded(self._texts)
         size = len(self._cells)
-        self._known: defaultdict[tzinfo, list[When | None]] = defaultdict(
-            lambda: [None] * size
-        )
+        self._known: defaultdict[tzinfo, list[When | None]] = defaultdict(lambda: [None] * size)
 
     def __len__(self) -> int:
         return len(self._cells)

@@ -17,6 +17,7 @@ from streamfit.engine.tick import (
     checked_tick,
 )
 from streamfit.errors import BadTick, StreamfitError
+from streamfit.ingest.files.advice import prefixed
 from streamfit.ingest.files.bars.history import History
 from streamfit.ingest.files.bars.repeats import Repeats
 from streamfit.ingest.files.bars.zoned_dates import Dates, StatedZones, ZonedDates
@@ -97,7 +98,7 @@ class BarBuilder:
                     continue
                 change = _change(history, when, prices, rows.trades, tally, line)
             except BadTick as error:
-                tally.skip(line, error.kind, str(error))
+                tally.skip(line, error.kind, error.args[1])
                 continue
             if change is None:
                 tally.passed_over += 1
@@ -147,11 +148,11 @@ class BarBuilder:
         if rival is not None:
             difference = repeats.difference(at, rival)
             if difference and unrelated:
-                raise StreamfitError(
+                cause = (
                     f"{tally.locate(rows.lines[rival])} and {tally.locate(line)} have the same "
-                    f"symbol and day but unrelated prices, as a share and its bonds do; "
-                    + difference
+                    "symbol and day but unrelated prices, as a share and its bonds do; "
                 )
+                raise StreamfitError(prefixed(cause, difference))
             if not unrelated and repeats.is_minor(at, rival):
                 tally.note("minor", line)
                 return False

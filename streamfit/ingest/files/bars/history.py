@@ -11,6 +11,7 @@ from streamfit.engine.days.times import local_day
 from streamfit.engine.days.trading_days import TradingDays
 from streamfit.engine.mend import Mend
 from streamfit.engine.tick import ScaleName, Split, Tick
+from streamfit.ingest.files.advice import Advice
 from streamfit.ingest.files.bars.plausibility import FEW
 from streamfit.ingest.files.values.date_formats import StampKind
 from streamfit.phrases import counted
@@ -128,10 +129,11 @@ class History:
         ]
         if confirmed and all(confirmed):
             self.splits = {day: Split(day, ratio) for day, ratio in ratios.items()} | self.splits
-            self.notes["splits"] = (
+            self.notes["splits"] = Advice.of(
                 f"were adjusted for the splits in the vendor's column ({len(ratios):,}, from "
-                f"{min(ratios)}), since the prices jump by their ratios; to leave them as they "
-                "are, give --columns split=none"
+                f"{min(ratios)}), since the prices jump by their ratios",
+                "to leave them as they are, give --columns split=none",
+                "to leave them as they are, drop the column of splits",
             )
 
 

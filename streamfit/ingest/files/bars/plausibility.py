@@ -1,6 +1,7 @@
 """Refusals and warnings about a whole table, whose rows may each pass and still be misread."""
 
 from streamfit.errors import StreamfitError
+from streamfit.ingest.files.advice import Advice, prefixed
 from streamfit.ingest.files.report import Tally
 
 FEW = 5
@@ -67,15 +68,21 @@ def refuse_if_several_symbols(tally: Tally, cure: str | None = None) -> None:
     count = tally.oddities["unrelated"]
     if count >= 2 and 5 * count > tally.rows:
         raise StreamfitError(
-            f"a day comes again with unrelated prices in {tally.extent('unrelated')}, "
-            f"as if there were several symbols or times of day; {cure or _NAME_THEIR_COLUMN}"
+            Advice.of(
+                f"a day comes again with unrelated prices in {tally.extent('unrelated')}, "
+                "as if there were several symbols or times of day",
+                cure or _NAME_THEIR_COLUMN,
+                "name them in a Symbol column, or put the times in the dates",
+            )
         )
 
 
 def warnings_about(tally: Tally) -> list[str]:
     return [
-        text.format(tally.extent(kind))
-        + (f", but {hint}" if (hint := tally.hints.get(kind)) else "")
+        prefixed(
+            text.format(tally.extent(kind)) + (", but " if kind in tally.hints else ""),
+            tally.hints.get(kind, ""),
+        )
         for kind, text in _WARNINGS.items()
         if tally.oddities[kind]
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 
+from streamfit.ingest.files.advice import Advice
 from streamfit.ingest.files.columns.roles import is_label, is_volume
 from streamfit.ingest.files.values.date_formats import split_stamp
 from streamfit.ingest.files.values.numbers import is_number, read_number
@@ -66,7 +67,11 @@ class Repeats:
         )
         name = self._name(apart[0])
         column = name if name.isidentifier() and self._names.count(name) < 2 else apart[0] + 1
-        return f"they differ in {shown}; pick the rows that you want with --where {column}=VALUE"
+        return Advice.of(
+            f"they differ in {shown}",
+            f"pick the rows that you want with --where {column}=VALUE",
+            "keep one kind of row, or tell them apart in the Symbol column",
+        )
 
     def _are_labels(self, at: int, *cells: str) -> bool:
         """Whether cells name a kind of security, unlike amounts and times, which get revised."""

@@ -8,6 +8,7 @@ from math import log10
 from statistics import median_low
 
 from streamfit.engine.bar import Bar
+from streamfit.ingest.files.advice import prefixed
 from streamfit.ingest.files.bars.history import DAY, HOUR, History
 from streamfit.ingest.files.report import first_of
 from streamfit.ingest.files.values.symbols import spelling
@@ -50,7 +51,7 @@ class Symptoms:
             self._calendars[history.days.warning] = None
 
     def warnings(self) -> list[str]:
-        found = [f"the bars{_of(symbols)} {text}" for text, symbols in self._found.values()]
+        found = [prefixed(f"the bars{_of(names)} ", text) for text, names in self._found.values()]
         if alike := next((each for each in self._spellings.values() if each[1:]), None):
             found.append(
                 f"the symbols {quoted(alike[0])} and {quoted(alike[1])} look alike, but are "

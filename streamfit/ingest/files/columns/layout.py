@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 
 from streamfit.errors import StreamfitError
+from streamfit.ingest.files.advice import HEAD_THE_COLUMNS, Advice
 from streamfit.ingest.files.columns.header_row import Header, find_header, same_name
 from streamfit.ingest.files.columns.prices import (
     Block,
@@ -111,13 +112,19 @@ def layout_under(
         places, blocks = _by_place(sample, chosen, rows[0])
     if not blocks or not {"high", "low"} <= blocks[0].places.keys():
         raise StreamfitError(
-            f"no columns for the high and the low among {_listed(header.names)}; "
-            "name or number them, as in --columns high=3,low=4"
+            Advice.of(
+                f"no columns for the high and the low among {_listed(header.names)}",
+                "name or number them, as in --columns high=3,low=4",
+                HEAD_THE_COLUMNS,
+            )
         )
     if len(blocks) > 1 and "symbol" in places:
         raise StreamfitError(
-            f"the header has {len(blocks)} sets of prices, and a column of symbols as well; "
-            "choose one set with --columns high=NAME,low=NAME"
+            Advice.of(
+                f"the header has {len(blocks)} sets of prices, and a column of symbols as well",
+                "choose one set with --columns high=NAME,low=NAME",
+                HEAD_THE_COLUMNS,
+            )
         )
     doubts = [] if "date" in chosen else [*_unread_dates(header.names, sample, places["date"])]
     for block in blocks:
@@ -146,9 +153,12 @@ def _unread_dates(names: list[str], sample: Sample, used: int) -> Iterator[str]:
             and not sample.mostly(at, lambda cell: looks_like_date(cell) or _is_clock(cell))
         ):
             yield (
-                f"the dates were taken from column {used + 1}, since those under "
-                f"{quoted(names[at])}, such as {quoted(sample.cells(at)[0])}, cannot be read; "
-                f"to use those, give --columns date={at + 1} and their --date-format"
+                Advice.of(
+                    f"the dates were taken from column {used + 1}, since those under "
+                    f"{quoted(names[at])}, such as {quoted(sample.cells(at)[0])}, cannot be read",
+                    f"to use those, give --columns date={at + 1} and their --date-format",
+                    "to use those, convert them to dates first",
+                )
             )
 
 
@@ -288,8 +298,11 @@ def _date_column(header: Header, sample: Sample, plainly: list[int], loosely: li
     if headed := plainly + [at for at in loosely if stated_zone(header.names[at])]:
         return headed[0]
     raise StreamfitError(
-        f"no column of dates among {_listed(header.names)}; "
-        "name or number it, as in --columns date=1, or check --separator"
+        Advice.of(
+            f"no column of dates among {_listed(header.names)}",
+            "name or number it, as in --columns date=1, or check --separator",
+            HEAD_THE_COLUMNS,
+        )
     )
 
 

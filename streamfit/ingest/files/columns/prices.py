@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from streamfit.errors import StreamfitError
+from streamfit.ingest.files.advice import HEAD_THE_COLUMNS, Advice
 from streamfit.ingest.files.columns.header_row import Header
 from streamfit.ingest.files.columns.roles import Heading, is_adjusted, ticker_in
 from streamfit.ingest.files.columns.ticker_headings import read_headings
@@ -53,8 +54,11 @@ def named_blocks(header: Header, chosen: Chosen, taken: set[int]) -> list[Block]
     symbols = [block.symbol or ticker_in(high) for block, high in zip(blocks, highs, strict=True)]
     if None in symbols or len(set(symbols)) < len(blocks):
         raise StreamfitError(
-            f"both {quoted(highs[0])} and {quoted(highs[1])} could be the high; "
-            "choose with --columns high=NAME,low=NAME"
+            Advice.of(
+                f"both {quoted(highs[0])} and {quoted(highs[1])} could be the high",
+                "choose with --columns high=NAME,low=NAME",
+                HEAD_THE_COLUMNS,
+            )
         )
     return [block._replace(symbol=symbol) for symbol, block in zip(symbols, blocks, strict=True)]
 
@@ -104,9 +108,12 @@ def prefer_prices_in_range(
         for _, at in sorted(claims):
             if not strays(at) and any(lies_outside(row, places, at) is False for row in rows):
                 yield (
-                    f"{quoted(names[at])} was taken for the {role}, since "
-                    f"{quoted(names[places[role]])} often lies outside the high and low; "
-                    f"to confirm that, give --columns {role}={at + 1}"
+                    Advice.of(
+                        f"{quoted(names[at])} was taken for the {role}, since "
+                        f"{quoted(names[places[role]])} often lies outside the high and low",
+                        f"to confirm that, give --columns {role}={at + 1}",
+                        "to confirm that, drop the other column",
+                    )
                 )
                 places[role] = at
                 break
@@ -123,8 +130,11 @@ def _settled(claims: _Claims, header: Header, chosen: Chosen) -> dict[str, int]:
         best = [at for at in best if header.names[at] == role[0]] or best
         if len(best) > 1:
             raise StreamfitError(
-                f"columns {best[0] + 1} and {best[1] + 1} could both be the {role}; "
-                f"choose one, as in --columns {role}={best[0] + 1}"
+                Advice.of(
+                    f"columns {best[0] + 1} and {best[1] + 1} could both be the {role}",
+                    f"choose one, as in --columns {role}={best[0] + 1}",
+                    HEAD_THE_COLUMNS,
+                )
             )
         places[role] = best[0]
     return _with_chosen(places, chosen)

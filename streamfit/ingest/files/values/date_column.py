@@ -8,6 +8,7 @@ from statistics import median_low
 
 from streamfit.engine.days.times import When, from_datetime
 from streamfit.errors import BadTick, StreamfitError
+from streamfit.ingest.files.advice import CONVERT_THE_DATES, Advice
 from streamfit.ingest.files.values.date_formats import (
     COUNT,
     ORDERS,
@@ -66,11 +67,10 @@ class DateReader:
         except (ValueError, OverflowError, re.error):
             if not cell.strip():
                 raise BadTick("date", "the date is missing") from None
-            raise BadTick(
-                "date",
-                f"date {quoted(cell)} does not fit the column's format, {self.style} "
-                "(--date-format names another)",
-            ) from None
+            cause = f"date {quoted(cell)} does not fit the column's format, {self.style}"
+            advice = Advice(f"{cause} (--date-format names another)")
+            advice.in_frames = cause
+            raise BadTick("date", advice) from None
         return at_clock(when[0], clock, zone) if clock.strip() else when
 
     def kind(self, cell: str, clock: str) -> StampKind:
@@ -148,8 +148,11 @@ def _choose_order(readings: dict[str, _Days]) -> str:
         only_best, only_rival = len(days.keys() - rival.keys()), len(rival.keys() - days.keys())
         if disputed and (not only_best or only_rival * _CLEAR_MAJORITY > only_best):
             raise StreamfitError(
-                f"cannot tell whether {quoted(disputed)} is {days[disputed]} or {rival[disputed]}; "
-                f"say which with --date-format {best} or --date-format {order}"
+                Advice.of(
+                    f"cannot tell whether {quoted(disputed)} is {days[disputed]} or {rival[disputed]}",
+                    f"say which with --date-format {best} or --date-format {order}",
+                    CONVERT_THE_DATES,
+                )
             )
     return best
 

@@ -7,6 +7,7 @@ from statistics import median_low
 
 from streamfit.engine.days.times import When, from_datetime, from_epoch
 from streamfit.errors import StreamfitError
+from streamfit.ingest.files.advice import CONVERT_THE_DATES, Advice
 from streamfit.ingest.files.values.date_formats import COUNT
 from streamfit.phrases import quoted
 
@@ -30,8 +31,11 @@ def find_count_format(cells: Sequence[str]) -> str:
         return "serial"
     if typical < _SMALLEST_EPOCH:
         raise StreamfitError(
-            f"the dates are numbers such as {typical:.0f}, which are neither days nor epochs; "
-            "give their pattern, as in --date-format %y%m%d, or another column with --columns"
+            Advice.of(
+                f"the dates are numbers such as {typical:.0f}, which are neither days nor epochs",
+                "give their pattern, as in --date-format %y%m%d, or another column with --columns",
+                CONVERT_THE_DATES,
+            )
         )
     seconds = (count / 10 ** _digits(count) for count in counts)
     # Vendors have changed units midway, but size tells a unit safely only for recent dates.

@@ -10,6 +10,7 @@ from itertools import chain, islice
 from math import nan
 
 from streamfit.errors import StreamfitError
+from streamfit.ingest.files.advice import CONVERT_THE_PRICES, Advice
 from streamfit.ingest.files.options import DECIMAL_MARKS, DecimalMark
 from streamfit.ingest.files.table import SAMPLE_ROWS
 from streamfit.phrases import quoted
@@ -135,8 +136,11 @@ def find_decimal_mark(
     if "." in doubtful and _point_is_usual(columns, separator):
         return "."
     raise StreamfitError(
-        f"cannot tell whether {quoted(doubtful)} has decimals or thousands; "
-        "name the decimal mark with --decimal point or --decimal comma"
+        Advice.of(
+            f"cannot tell whether {quoted(doubtful)} has decimals or thousands",
+            "name the decimal mark with --decimal point or --decimal comma",
+            CONVERT_THE_PRICES,
+        )
     )
 
 
@@ -173,7 +177,11 @@ def _voted(columns: Sequence[Sequence[str]]) -> DecimalMark | None:
             next(it for it in chain(*columns) if _proves(it, mark)) for mark in DECIMAL_MARKS
         )
         raise StreamfitError(
-            f"the prices mix decimal points ({quoted(point)}) with decimal commas "
-            f"({quoted(comma)}); correct the file, or choose one with --decimal"
+            Advice.of(
+                f"the prices mix decimal points ({quoted(point)}) with decimal commas "
+                f"({quoted(comma)})",
+                "correct the file, or choose one with --decimal",
+                CONVERT_THE_PRICES,
+            )
         )
     return None if points == commas else "." if points > commas else ","
