@@ -281,7 +281,7 @@ def test_each_symbols_zone_in_json_is_its_zone(read, documents):
     reading = read("\n".join(json.dumps({"chart": {"result": it}}) for it in documents))
     days = {symbol: [bar.day for bar in bars] for symbol, bars in reading.bars.items()}
     symbols = [it["meta"]["symbol"] for charts in documents for it in charts]
-    assert (days, reading.warnings) == (dict.fromkeys(symbols, [it.day for it in DAYS]), [])
+    assert (days, reading.warnings) == ({key: [it.day for it in DAYS] for key in symbols}, [])
 
 
 def test_columns_reach_a_wrapped_table_with_unknown_keys(right):

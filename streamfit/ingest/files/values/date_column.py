@@ -149,7 +149,8 @@ def _choose_order(readings: dict[str, _Days]) -> str:
         if disputed and (not only_best or only_rival * _CLEAR_MAJORITY > only_best):
             raise StreamfitError(
                 Advice.of(
-                    f"cannot tell whether {quoted(disputed)} is {days[disputed]} or {rival[disputed]}",
+                    f"cannot tell whether {quoted(disputed)} is {days[disputed]} "
+                    f"or {rival[disputed]}",
                     f"say which with --date-format {best} or --date-format {order}",
                     CONVERT_THE_DATES,
                 )
