@@ -14,6 +14,9 @@ from tests.support.pipeline import Pipeline
 
 OUTPUT = ("streamfit/results/#", "streamfit/alerts/#", "streamfit/status", "streamfit/rejected")
 
+# The search for doctests would import its `sitecustomize`, which ends a process that has no mock.
+collect_ignore = ["support/redirect"]
+
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
