@@ -67,6 +67,11 @@ class TradingDays:
         self._after_part = False  # whether the latest bar was shorter than a day
         self._stray = (date.min, 0.0, 0.0)  # the day and range of the latest tick on a closed day
 
+    def suggest_zone(self, zone: tzinfo) -> None:
+        """Cut days in this zone from now on, unless the user or an exchange's calendar has one."""
+        if not self.zone_chosen and self._exchange is None:
+            self.zone = zone
+
     def place(
         self, tick: Tick, length: float | None = None, auction: int = AUCTION
     ) -> Tick | Split | None:

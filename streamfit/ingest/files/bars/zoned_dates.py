@@ -71,8 +71,7 @@ class ZonedDates:
         if days.zone_chosen and moment is not None:
             day, midnight = local_day(moment.micros, days.zone)
             return day, Moment(moment.micros, midnight)
-        if days.zone is UTC and not days.zone_chosen:  # An exchange's calendar keeps its own zone.
-            days.zone = stated
+        days.suggest_zone(stated)
         return day, moment
 
     def kind(self, row: int) -> StampKind:
