@@ -202,6 +202,7 @@ def test_a_time_in_utc_is_read_in_the_timezone(convert):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:prices move on")
 def test_each_row_has_the_result_that_rolling_fit_gives(options):
     stamps = pd.date_range("2025-03-06 00:10", periods=150, freq="67min")
     low = 100 + np.random.default_rng(1).normal(size=150).cumsum()

@@ -405,7 +405,9 @@ def test_the_periods_advised_for_a_frame_end_the_warning():
 
 @pytest.mark.parametrize("name", [name for name in CASES if isinstance(CASES[name][0], str)])
 def test_no_flag_is_advised_for_a_frame(name):
-    assert "--" not in fit_frame(frame_of(CASES[name][0], dtype=str))[1]
+    text = CASES[name][0]
+    frame = frame_of(text, dtype=str, sep=";" if ";" in text.partition("\n")[0] else ",")
+    assert "--" not in fit_frame(frame)[1]
 
 
 def test_converting_a_frames_prices_gives_its_bars():

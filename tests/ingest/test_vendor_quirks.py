@@ -226,11 +226,22 @@ def test_a_zone_in_the_heading_is_the_zone(fit, right, heading, hours):
     assert fit(in_parts(heading, hours), calendar="CMES") == (right, [])
 
 
+def serials(heading, hour):
+    return table(f"{heading},{PRICES}", lambda it: f"{it.epoch(hour) / 86400 + 25569},{it.prices}")
+
+
 def test_a_spreadsheets_days_under_a_heading_with_a_zone(right):
-    text = table(
-        f"timestamp_utc,{PRICES}", lambda it: f"{it.epoch(12) / 86400 + 25569},{it.prices}"
-    )
-    assert from_file(text) == (right, [])
+    assert from_file(serials("timestamp_utc", 12)) == (right, [])
+
+
+@pytest.mark.parametrize("hour", [0, 12])
+def test_a_spreadsheets_days_are_no_epochs(fit, right, hour):
+    assert fit(serials("date", hour)) == (right, [])
+
+
+def test_dates_of_six_digits_are_no_epochs(fit):
+    with pytest.raises(ValueError, match="neither days nor epochs"):
+        fit(table(f"date,{PRICES}", lambda it: f"{it.day:%y%m%d},{it.prices}"))
 
 
 def test_a_zone_in_a_title_is_the_zone(right):

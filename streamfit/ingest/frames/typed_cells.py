@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from datetime import date, datetime, timedelta, tzinfo
 from functools import cached_property
 from itertools import count
@@ -16,7 +17,7 @@ from streamfit.engine.days.times import When, read_moment
 from streamfit.errors import BadTick
 from streamfit.ingest.files.values.date_column import DateReader, at_clock
 from streamfit.ingest.files.values.date_formats import StampKind, split_stamp, stamp_kind
-from streamfit.ingest.files.values.epochs import refuse_if_rounded
+from streamfit.ingest.files.values.epochs import are_too_small_for_epochs, refuse_if_rounded
 from streamfit.ingest.files.values.numbers import find_decimal_mark, is_absent, read_column
 from streamfit.ingest.frames.tables import Column
 
@@ -85,6 +86,7 @@ class FrameDates:
             self.codes, self._cells = coded(cells(column))
         self._texts = [str(it) for it in self._cells if not isinstance(it, date | None)]
         refuse_if_rounded(self._texts)
+        self._no_epochs = are_too_small_for_epochs(self._texts)
         size = len(self._cells)
         self._known: defaultdict[tzinfo, list[When | None]] = defaultdict(lambda: [None] * size)
 
@@ -111,10 +113,10 @@ class FrameDates:
             raise BadTick("date", "the date is missing")
         if isinstance(cell, datetime) and _in_utc(cell):
             cell = cell.astimezone(zone)
-        try:
-            return read_moment(cell, zone)
-        except BadTick:
-            return self._written.read(str(cell), "", zone)
+        if not self._no_epochs:
+            with suppress(BadTick):
+                return read_moment(cell, zone)
+        return self._written.read(str(cell), "", zone)
 
     @cached_property
     def _written(self) -> DateReader:

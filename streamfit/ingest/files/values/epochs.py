@@ -44,6 +44,12 @@ def find_count_format(cells: Sequence[str]) -> str:
     return next(name for name, digits in UNITS.items() if digits == _digits(typical))
 
 
+def are_too_small_for_epochs(cells: Sequence[str]) -> bool:
+    """Whether most cells, as epochs, would be odd seconds in January 1970, as 250113 would."""
+    counts = (float(cell.replace(",", ".")) for cell in cells if COUNT.fullmatch(cell.strip()))
+    return 2 * sum(0 < count < 1e6 and count % 60 > 0 for count in counts) > len(cells)
+
+
 def find_strays(cells: Sequence[str], style: str) -> set[str]:
     """The cells that are zero or in a coarser unit than the rest, and so would fall in 1970."""
     if style not in UNITS:
