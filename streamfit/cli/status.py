@@ -117,7 +117,7 @@ class _Report:
             )
         for trouble in status.troubles:
             subject = f"{trouble.subject}: " if trouble.subject and trouble.is_told else ""
-            yield f"Warning: {subject}{trouble.cause}"
+            yield f"Warning: {subject}{trouble.cause}{'' if trouble.is_told else ' (only advice)'}"
             yield f"  Since: {trouble.since.isoformat()}"
             yield f"  Cure:  {trouble.cure}"
         if status.trouble_count > len(status.troubles):
