@@ -9,6 +9,7 @@ from datetime import date, datetime
 import click
 
 from streamfit.cli.display import formats
+from streamfit.cli.display.daemon_settings import DaemonSettings
 from streamfit.cli.export import stored
 from streamfit.cli.flags.settings import CONNECTING, with_settings
 from streamfit.engine.bar import Bar
@@ -118,6 +119,8 @@ def fix(
     click.echo(_outcome(symbol, rename, tick, before, after), err=True)
     if (delete or prices["high"] is not None) and not daemon.mends:
         click.echo("The daemon is too old to keep a mend: a feed may put the bar back.", err=True)
+    if tick.day is not None and prices["high"] is not None:
+        _warn_if_closed(daemon, symbol, tick.day)
     if after:
         write = formats.writer("table", sys.stdout, [rename or symbol])
         for result in after:
@@ -141,6 +144,13 @@ def _change(
     if split is None or any(price is not None for price in prices.values()):
         raise click.UsageError("a day's bar is replaced whole, so give both --high and --low")
     return checked_split(day, split)
+
+
+def _warn_if_closed(daemon: Recipient, symbol: str, day: date) -> None:
+    """Prices for a closed day are stored, since it may have had a special session."""
+    if calendar := DaemonSettings(daemon.settings).calendar_closed_on(symbol, day):
+        undo = f"streamfit fix {shlex.quote(symbol)} {day} --delete"
+        click.echo(f"{day} is no trading day of {calendar}. If it was a slip: {undo}", err=True)
 
 
 def _store(settings: Settings, symbol: str, ticks: Sequence[AnyTick]) -> None:

@@ -1,5 +1,6 @@
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date, timedelta
 
 import pytest
 from click.testing import CliRunner
@@ -88,6 +89,23 @@ def test_each_cure(daemon, peer, tmp_path):
         client.result(f"{new}0", 20)
         assert fix(f"{new}0", "--rename", new, *where).exit_code == 0
         ends_as(new, with_split)
+
+
+def test_prices_for_a_closed_day_get_a_warning_whose_cure_works(daemon, peer):
+    service = daemon(windows=[20], config='calendar = "XNYS"').start()
+    client, where = peer(service), ("--broker", service.url)
+    client.send("ABC", CLEAN)
+    before = essence(client.result("ABC", 20))
+    day = date.fromisoformat(DAY["date"])
+    prices = [f"--{name}={DAY[name]}" for name in ("high", "low", "open", "close")]
+    assert "no trading day" not in fix("ABC", day, *prices, *where).stderr
+
+    saturday = day + timedelta(5 - day.weekday())
+    warning, cure = fix("ABC", saturday, *prices, *where).stderr.split("streamfit fix ")
+    assert f"{saturday} is no trading day of XNYS" in warning
+    until(lambda: essence(client.result("ABC", 20)) != before, "the added bar")
+    assert fix(*cure.split(), *where).exit_code == 0
+    until(lambda: essence(client.result("ABC", 20)) == before, "the bars as they were")
 
 
 def test_a_prefix_does_not_turn_a_fix_on_another_symbol(daemon, peer):

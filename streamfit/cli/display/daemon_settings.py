@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from datetime import datetime, timedelta, timezone
+from datetime import date, datetime, timedelta, timezone
 from functools import cached_property
 from typing import Any
 
@@ -42,6 +42,11 @@ class DaemonSettings:
             return 0
         days = self._markets.for_symbol(result.symbol or "").days
         return days_behind(result.date, days, time.time())
+
+    def calendar_closed_on(self, symbol: str, day: date) -> str | None:
+        """The name of the symbol's calendar, if that has no trading on this day."""
+        calendar = self._markets.for_symbol(symbol).days.calendar
+        return calendar.name if calendar and calendar.closed(day) else None
 
     @cached_property
     def _markets(self) -> Settings:
