@@ -29,7 +29,7 @@ class Transition(NamedTuple):
     at: float
     rule: Rule | None = None
     alert: Alert | None = None
-    """This and `rule` are None if a raised alert has gone, with its rule or its symbol."""
+    """This and `rule` are None if the alert has gone, with its rule or its symbol."""
     result: Result | None = None
     """The result that the rule looked at."""
     forgotten: bool = False
@@ -109,9 +109,12 @@ class Judge:
 def withdrawn(
     symbol: str, before: Mapping[str, Alert], after: Mapping[str, Alert] | None, now: float
 ) -> Iterator[Transition]:
-    """One for each raised alert that has gone. `after` is None if the symbol was forgotten."""
+    """A transition for each raised or unknown alert that has gone, with its rule or its symbol.
+
+    `after` is None if the symbol was forgotten.
+    """
     for name, alert in before.items():
-        if alert.raised and name not in (after or ()):
+        if _in_doubt(alert) and name not in (after or ()):
             yield Transition(symbol, name, now, forgotten=after is None)
 
 

@@ -324,6 +324,21 @@ def test_a_missing_figure_is_unknown_until_it_is_back(pipeline, high, then):
     assert digest(run.notices[:2]).body.startswith("r is unknown for 1 symbol: A.")
 
 
+@pytest.mark.parametrize("forgotten", [False, True])
+def test_an_unknown_alert_is_told_of_when_it_goes_with_its_rule_or_symbol(pipeline, forgotten):
+    run = pipeline(windows=[1], alerts=rule(above=1, field="vol_garman_klass"))
+    run.send(
+        "A", [{"date": str(day(x)), "high": 3, "low": 2, "open": 2, "close": 2} for x in (0, 1)]
+    )
+    run.send("A", {"date": str(day(2)), "high": 3, "low": 2})
+    if forgotten:
+        run.send("A", {"delete": "all"})
+    else:
+        run.processor.set_rules([])
+        run.republish()
+    assert [each.state for each in run.notices] == ["raised", "unknown", "cleared"]
+
+
 def test_a_closed_markets_trading_time_is_not_counted_again_each_second(pipeline, monkeypatch):
     fx = {"timezone": "America/New_York", "day_starts": "17:00", "calendar": "24/5"}
     run = pipeline(**fx, alerts=[{"name": "r", "stale_for": "30m"}])
