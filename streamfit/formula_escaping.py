@@ -1,4 +1,4 @@
-"""Keeping text as text on its way through a spreadsheet."""
+"""Escaping a CSV file's text cells, so that a spreadsheet does not run them as formulas."""
 
 _NEEDS_A_MARK = ("=", "+", "-", "@", "＝", "＋", "－", "＠", "'")
 

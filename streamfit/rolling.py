@@ -69,7 +69,7 @@ class RollingFit:
         self._warned = False
 
     def __getstate__(self) -> tuple[Any, ...]:
-        """Pickle the arguments, bars and waiting splits. The compiled windows cannot be."""
+        """Pickle the arguments, bars and waiting splits. Compiled windows cannot be pickled."""
         (window,), scale, periods, calendar = self._spec
         fitting = {"scale": scale, "periods_per_year": periods, "calendar": calendar}
         bars = self._ledger.newest(self._labels["symbol"] or "", sys.maxsize)

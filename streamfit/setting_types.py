@@ -13,7 +13,7 @@ _BARE = re.compile(r"[0-9]{1,9}(\.[0-9]{1,9})?")
 
 
 class Section(BaseModel):
-    """An unknown key is an error, and no error repeats a value, which may be a secret."""
+    """A table of settings. Unknown keys are refused, and no error shows a possible secret."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True
@@ -39,14 +39,14 @@ def _not_a_flag(value: Any) -> Any:
 
 
 def _span(value: Any) -> Any:
-    """A flag or variable is always text, so a bare number may be too."""
+    """Read a span such as "90s". Bare seconds may be text too, as a flag or variable always is."""
     if isinstance(value, str) and not _BARE.fullmatch(value):
         return seconds(value)
     return _not_a_flag(value)
 
 
 def _one_or_several(value: Any) -> Any:
-    """A list of one pattern is that pattern, so that the two spellings have one digest."""
+    """Read a pattern or a list. A list of one is unwrapped, so both spellings have one digest."""
     items = _listed(value)
     if not items or not all(isinstance(each, str) for each in items):
         raise ValueError('expected a pattern such as "BTC*", or a list of them')
@@ -63,7 +63,7 @@ def matches(patterns: str | tuple[str, ...], symbol: str) -> bool:
 
 @lru_cache(maxsize=256)
 def _sorted_out(patterns: tuple[str, ...]) -> tuple[frozenset[str], list[str]]:
-    """The plain names, of which a list may have thousands, and the patterns with a wildcard."""
+    """Part the plain names, of which a list may have thousands, from those with a wildcard."""
     wild = [each for each in patterns if re.search(r"[*?\[]", each)]
     return frozenset(patterns) - set(wild), wild
 

@@ -1,8 +1,9 @@
 """Many nodes as one service, on NATS JetStream.
 
-A tick goes from MQTT through a `bridge` into the log, and from there through its partition's
-`worker` to the stored state and back to MQTT. The nodes' `leases` say which should do which
-`job`. Nothing depends on their being right: every write passes a `fence`.
+A tick goes from MQTT through a `bridge` into the *log*, a stream of waiting ticks. The symbols are
+divided into *partitions*, and the partition's `worker` takes the tick from the log to the stored
+state and publishes the results. The nodes' `leases` say which node should do which `job`. Nothing
+depends on the leases being right: every write passes a `fence`.
 """
 
 from streamfit.cluster.node import open_node

@@ -1,4 +1,4 @@
-"""Carries one tick filter's messages from MQTT into the log.
+"""A bridge: the job that carries one tick filter's messages from MQTT into the log.
 
 1. Put a batch of deliveries in order, decode them and sort them by partition.
 2. Commit them to the log, with their receipts and the sequencer's state, as one atomic batch.
@@ -34,11 +34,11 @@ from streamfit.topics import matched
 
 _RECEIPT = Struct("<HI12s")
 _ALL, _MORE = b"=", b"+"
-"""Starts a record of receipts: all that are kept, or those since the record before."""
+"""The first byte of a record of receipts: it has all that are kept, or only the new ones."""
 
 _COMPACT_EVERY = 500
 _NO_LAG_SECONDS = 2 * EVERY_SECONDS
-"""An idle bridge asks the broker for its backlog only so often, so this much is no lag."""
+"""Seconds that do not count as lag, since an idle bridge checks for a backlog only so often."""
 
 
 def bridge_name(tick_filter: str) -> str:
@@ -174,5 +174,5 @@ class Bridge(FencedJob):
         return await turn.run(sorter.writes()), passed_over
 
     def _has_other_bridge(self, topic: str) -> bool:
-        """Where filters overlap, each bridge is sent the message. The first filter's carries it."""
+        """Whether an earlier filter matches too. Both bridges get the message; that one logs it."""
         return any(matched(each, topic) is not None for each in self._earlier)

@@ -1,4 +1,4 @@
-"""Empties the sessions of earlier settings, after a change of the filters or the client id.
+"""A changeover: empties the former MQTT sessions, after a change of the filters or the client id.
 
 No bridge runs meanwhile, so what was queued comes before anything new.
 
@@ -8,7 +8,7 @@ No bridge runs meanwhile, so what was queued comes before anything new.
    leaves ticks to those before it.
 4. Carry the rest from those that are not wanted any more, and end them.
 
-What a live feed sends between 2 and 3 is applied twice, in order, which ends as once does.
+What a live feed sends between 2 and 3 is applied twice, in order, with the same effect as once.
 """
 
 import asyncio
@@ -75,7 +75,7 @@ class FormerBridge(Bridge):
 
 
 class Changeover(FencedJob):
-    """The job that takes those steps. Its fence's head lists the sessions still to empty."""
+    """The job that empties former sessions. Its fence's head lists those that are still to do."""
 
     def __init__(self, node: NodeContext) -> None:
         fence = Fence(node.storage.state, node.storage.names.changeover, node.failures, CHANGEOVER)

@@ -1,7 +1,7 @@
 """Runs one of the `[[feeds]]` on this node.
 
-Unlike other jobs, it does no harm if two nodes run it for a while: it stores nothing, and a tick
-that comes twice changes no bar. So it needs no fence, and goes on while JetStream is away.
+Unlike other jobs, a feed does no harm if two nodes run it for a while: it stores nothing, and a
+tick that comes twice changes no bar. So it needs no fence, and goes on while JetStream is away.
 """
 
 import asyncio

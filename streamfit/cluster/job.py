@@ -107,7 +107,7 @@ class FencedJob(Job):
     ) -> AsyncIterator[Connection]:
         """Shut the former owner out of JetStream and then, by its client id, out of the broker.
 
-        The broker drops whatever that one still has in its socket. If we were paused ourselves,
+        The broker drops whatever that owner still has in its socket. If we were paused ourselves,
         we may have ousted the true owner: so we confirm before we use the connection, and the true
         owner connects again.
         """
@@ -124,7 +124,7 @@ class FencedJob(Job):
 
 
 async def end(tasks: Iterable[asyncio.Task[None]]) -> None:
-    """Cancel until they are done, since nats-py can swallow a cancellation."""
+    """Cancel the tasks again and again until they end, since nats-py can swallow a cancellation."""
     tasks = list(tasks)
     while pending := [task for task in tasks if task.cancel()]:
         await asyncio.wait(pending, timeout=3)

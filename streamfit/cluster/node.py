@@ -37,7 +37,7 @@ _GOODBYE_SECONDS = 3
 
 
 class Node:
-    """This process as a member of a cluster. It stands where the single daemon otherwise does."""
+    """This process as a member of a cluster. `streamfit run` uses it as it does a single daemon."""
 
     def __init__(self, settings: Settings, link: Link) -> None:
         self._storage = storage = Storage(link, settings)
@@ -131,7 +131,7 @@ class Node:
             if self._changing_over or not leases.settled:
                 self._changing_over = bool(await pending_changeover(self._storage))
             if self._scheduler.follow(leases, changing_over=self._changing_over):
-                # At once, or a node that is just joining would take the same jobs by force.
+                # Report the new jobs at once, or a node that is joining would take them by force.
                 await leases.beat(self._report())
         except Unavailable as error:
             self._failures.note("lease", error)

@@ -39,7 +39,7 @@ class NodeHealth:
         # A trouble from the outset, so that a node which never comes up sends no heartbeat.
         self.report("cluster", _STARTING)
         self._only_starting = True
-        """Whether that is all there is to our trouble of the kind "cluster"."""
+        """Whether our trouble of the kind "cluster" is only that the node is starting."""
 
     @property
     def undelivered(self) -> str | None:
@@ -54,14 +54,14 @@ class NodeHealth:
             self._node.health.clear(kind)
 
     def for_lease(self) -> list[Trouble]:
-        """The gravest of our own. That we are only starting is no trouble of the cluster's."""
+        """This node's gravest troubles. That it is only starting is no trouble of the cluster's."""
         own = self._node.health.own
         if self._only_starting:
             own = [each for each in own if each.kind != "cluster"]
         return [each.shortened() for each in own[:_IN_A_LEASE]]
 
     def take_stock(self, broker_error: BrokerError | None, *, serving: bool) -> None:
-        """Call at each renewal of the lease, whether it worked or not."""
+        """Update our troubles and adopt the others'. Call it after each try to renew the lease."""
         node, leases = self._node, self._leases
         self._has_served |= serving
         failures = node.failures.lasting

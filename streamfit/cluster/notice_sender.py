@@ -25,7 +25,7 @@ NOTICES = "notices"
 _A_RECORD = 200
 _LOOK_EVERY = 0.25
 _QUIET_SECONDS, _GATHER_SECONDS = 1.0, 5.0
-"""Partitions commit a storm at different moments. We wait for a lull, but only so long."""
+"""The lull to wait for, and the longest wait: partitions commit a storm at different moments."""
 
 
 def notice_writes(names: Names, notices: Sequence[Notice]) -> list[Write]:
@@ -37,7 +37,7 @@ def notice_writes(names: Names, notices: Sequence[Notice]) -> list[Write]:
 
 
 class NoticeSender(FencedJob):
-    """The job. Its fence's head is the sequence of the last record of notices that it queued."""
+    """The job that sends notices. Its fence's head is the sequence of the last record it queued."""
 
     def __init__(self, node: NodeContext) -> None:
         self._subject = node.storage.names.notices

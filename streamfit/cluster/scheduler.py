@@ -38,7 +38,7 @@ class Scheduler:
         self._jobs = self._bridges | self._workers
         self._jobs |= {CHANGEOVER: partial(Changeover, node), NOTICES: partial(NoticeSender, node)}
         self._running: dict[Job, asyncio.Task[None]] = {}
-        self._announced: set[Job] = set()  # in the log
+        self._announced: set[Job] = set()  # those that have been logged as taken
         self._failing: set[str] = set()  # the names of the jobs that a broker's error ended
         self._feeds_kept_until = 0.0
 
@@ -136,7 +136,7 @@ class Scheduler:
     def _share_of_feeds(self, leases: Leases, feeds: dict[str, str]) -> set[str]:
         """The feeds' jobs that should be ours. Each goes to one of the nodes that have that feed.
 
-        While none of those has the broker, it stays where it is, with the messages that it holds.
+        While none of those has the broker, a feed stays where it is, with its unsent messages.
         """
         ready = {name: member for name, member in leases.members.items() if member.report.ready}
         if leases.name in ready:

@@ -1,4 +1,4 @@
-"""Fits the symbols of one partition, in the single daemon's commit order.
+"""A worker: the job that fits one partition's symbols, in the single daemon's commit order.
 
 1. Apply a batch of the log's entries to the engine.
 2. Commit the bars, the summaries, the notices, the publications (the outbox) and the position in
@@ -36,7 +36,8 @@ from streamfit.topics import Publication
 
 _BATCH_ENTRIES = 500
 _BATCH_RECORDS = 150
-"""Of an atomic batch's 1,000, this leaves room for one more entry that touches every page."""
+"""The records at which a batch is full. Of JetStream's 1,000, the rest are room for one more entry
+that touches every page of a symbol."""
 
 _REPUBLISH_AT_ONCE = 25
 _CLEAR_AFTER = 0.25
@@ -101,7 +102,10 @@ class Worker(FencedJob):
                 await self._commit([], [])
 
     async def _load_undelivered(self) -> Undelivered:
-        """Kept by the node, since it takes several runs to find what makes the broker hang up."""
+        """The publications that the broker would not take.
+
+        The node keeps them, since it takes several runs to find which makes the broker hang up.
+        """
         node = self._node
         if self.name not in node.undelivered:
             last = partial(node.storage.state.last, self._subject("undelivered"))

@@ -49,7 +49,7 @@ class Engine:
     ) -> None:
         self.summaries = dict(summaries)
         self.effects = Effects()
-        """The owner takes these, and puts empty ones in their place."""
+        """What has been done. The engine's owner takes it, and puts a new `Effects` here."""
         self.pace = Pace(pace or 0.0)
         self._ledger = ledger
         self._spec_of = spec_of
@@ -147,14 +147,14 @@ class Engine:
         return mender
 
     def _bring_back(self, symbol: str, now: float) -> None:
-        """Count from now, or a clock that was a year ahead would put off every alert for a year."""
+        """Bring a symbol's times back from the future, where they would put off its alerts."""
         seen, edited = (min(each, now) for each in self._activity(symbol))
         if hold := self.pace.holds.get(symbol):
             hold.seen, hold.edited = seen, edited
         self._keep(symbol, self.summaries[symbol]._replace(seen=seen, edited=edited))
 
     def _activity(self, symbol: str) -> Activity:
-        """While a fit is held back, the hold has newer times than the summary."""
+        """When the symbol last had news. While a fit is held back, its hold has newer times."""
         if hold := self.pace.holds.get(symbol):
             return Activity(hold.seen, hold.edited)
         summary = self.summaries[symbol]

@@ -24,12 +24,12 @@ DayPrices = tuple[float, float, float | None, float | None]
 _NOISE = 1e-6
 """Prices this close are the same. Yahoo gives 97.51 at one time, and 97.510002 at another."""
 
-_NO_DAYS = frozenset[date]()  # one for all symbols
+_NO_DAYS = frozenset[date]()  # shared by all symbols, to save memory
 _TEXT = re.compile(r"(?:from=(\S+) to=(\S+)(?: now=(\S+))?(?: split=(\S+))?(?: |$))?(accepted)?")
 
 
 class Mend(NamedTuple):
-    """A day that `fix` has corrected, accepted or both. Prices of None stand for no bar."""
+    """A day that `fix` has corrected, accepted or both. In place of prices, None means no bar."""
 
     day: date
     replaced: DayPrices | None = None
@@ -43,12 +43,13 @@ class Mend(NamedTuple):
     accepted: bool = False
     """Whether the day's spike or gap is real."""
     until: int | None = None
-    """The latest moment in a deleted bar. A part of the day up to then is only a repeat."""
+    """The latest moment in a deleted bar. A trade or short bar up to then is only a repeat."""
     order: int = 0
     """The place, in the order sent, of the message of `fix` that last changed it."""
 
     @property
     def corrects(self) -> bool:
+        """Whether it changes the day's bar, and does not only accept it."""
         return self.replaced != self.given
 
     def of_bar(self, fed: DayPrices | None) -> DayPrices | None:
@@ -83,7 +84,7 @@ class Mend(NamedTuple):
         """The mend of a day that is still trading, once the feed's bar has become `fed`.
 
         A deleted bar that has only made a new high or low still has its bad print, so it stays
-        deleted. A flat one was a placeholder.
+        deleted. But a flat bar was a placeholder, and gives way to any other.
         """
         if self.given or not (fed and self.replaced):
             return self
@@ -120,7 +121,7 @@ Mark = Literal["poll", "mend", "accept", "undo"] | Mend
 
 
 class Marked(NamedTuple):
-    """A tick that has the key `streamfit`."""
+    """A tick with a mark: the key `streamfit`, by which our own senders say why they sent it."""
 
     day: date
     mark: Mark
@@ -137,7 +138,7 @@ def accepted_days(mends: Iterable[Mend]) -> frozenset[date]:
 
 
 def read_mark(day: date, text: str) -> Mark:
-    """The mark for a value of the key `streamfit`. Raises `BadTick` if it is none."""
+    """The mark for a value of the key `streamfit`. Raises `BadTick` if the text is no mark."""
     match text:
         case "poll" | "mend" | "accept" | "undo":
             return text
@@ -149,7 +150,7 @@ def mark_text(mark: Mark) -> str:
 
 
 def read_mend(day: date, text: str) -> Mend:
-    """The mend in a cell of an export. Raises `BadTick` if it is none."""
+    """The mend in a cell of an export. Raises `BadTick` if the text is no mend."""
     try:
         if match := _TEXT.fullmatch(text.strip()):
             replaced, given, unmended, split, accepted = match.groups()

@@ -12,7 +12,7 @@ class Hold:
     """When it may be fitted, in seconds since the epoch."""
     seen: float
     edited: float
-    """This and `seen` stand in for those of the summary, which is not rewritten for each tick."""
+    """`seen` and `edited` stand in for the summary's, which is not rewritten for each tick."""
 
 
 class Pace:

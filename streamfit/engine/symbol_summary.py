@@ -29,11 +29,11 @@ class SymbolSummary(NamedTuple):
     results: dict[int, bytes]
     """The JSON of the newest result, by window. Empty before the second bar."""
     alerts: dict[str, Alert]
-    """By the rule's name, for rules that have ever been raised."""
+    """The alert of each rule that has ever been raised, by the rule's name."""
     seen: float
     """When the last tick came, in seconds since the epoch."""
     basis: str
-    """A digest of the settings behind it. If they have changed, it needs a refresh."""
+    """A digest of the settings behind the results and alerts, to tell when they are outdated."""
     longest: Result | None = None
     """The longest window's result. It has a flaw if any window has."""
     edited: float | None = None

@@ -30,9 +30,9 @@ class Moment(NamedTuple):
     """When within its day a tick is stamped."""
 
     micros: int
-    """Since the Unix epoch."""
+    """The µs since the Unix epoch."""
     midnight: bool = False
-    """Many daily feeds stamp a whole day's bar with its midnight."""
+    """Whether it starts the day. Many daily feeds stamp a whole day's bar with its midnight."""
 
 
 class Tick(NamedTuple):

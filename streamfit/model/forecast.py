@@ -24,8 +24,8 @@ _FLOOR: Final = 0.95
 class Forecast:
     """One symbol's forecast as of one day, called today, whose bar may still be revised.
 
-    It moves on a day at a time. The floor and `surprise` rest on earlier forecasts, so they are
-    right only once it has advanced twice, or if it began at the symbol's first bar.
+    It moves on a day at a time. `_FLOOR` and `surprise` rest on earlier forecasts, so the figures
+    are right only once it has advanced twice, or if it began at the symbol's first bar.
     """
 
     def __init__(self, prices: Prices, back: int) -> None:
@@ -56,7 +56,7 @@ class Forecast:
         self._blends = self._floors = (0.0, 0.0, 0.0)
         self._expected = nan  # yesterday's forecast for today
         self.usual = nan
-        """The reach that yesterday expected of today, by which spikes are judged. NaN at first."""
+        """The `reach` that was expected of today, by which spikes are judged. NaN at first."""
         self.revise(prices.high(back), prices.low(back))
 
     def advance(self, back: int) -> None:

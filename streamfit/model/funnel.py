@@ -38,7 +38,7 @@ class Bend:
                 self.skip = far
 
     def energy(self) -> int:
-        """The sum of the squared daily moves on the way here. Few bends are ever asked for it."""
+        """The sum of the squared daily moves on the way here, worked out when first asked for."""
         if self._energy < 0:
             way, bend = [], self
             while bend._energy < 0 and bend.parent is not None:
@@ -119,7 +119,7 @@ def _last_bend(bend: Bend, edge: int, highs: bool, x: int, y: int) -> Bend | Non
 def _last_turn(bend: Bend, edge: int, rise: int, run: int) -> Bend | None:
     """The last bend after day `edge` that a string with the slope rise / run wraps round.
 
-    That is on a string of highs. For one of lows, negate both `rise` and `run`.
+    The string is one of highs. For one of lows, negate both `rise` and `run`.
     """
     while bend.x > edge:
         if compare(rise, bend.run, bend.rise, run) > 0:

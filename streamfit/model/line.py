@@ -18,7 +18,7 @@ class Slope:
 class Kink:
     """A high or low, `y` on day `x`, that the path touches whatever its drift.
 
-    The bars from day `since` to day `until` are enough to force that.
+    The bars from day `since` to day `until` are enough to force that touch.
     """
 
     def __init__(self, x: int, y: int, since: int, until: int) -> None:

@@ -36,7 +36,7 @@ class Path:
         self._start = 0
         self._end = count - 1
         self._nu = (0, 1)
-        self._kink: Kink | None = None  # what forces the anchor; without it, start cold
+        self._kink: Kink | None = None  # what forces the anchor; None if none is known
         self._anchor = Bend(0, 0)
         self._forward = self._yesterday = (self._anchor, self._anchor, self._anchor)
         self._backward: list[Funnel] = []  # in mirrored time, one stage for each bar back
@@ -143,7 +143,7 @@ class Path:
             self._backward.append(funnel)
 
     def _move_anchor(self) -> None:
-        """Anchor at a later bend. Today's bar has no say in it, so it stays free to change."""
+        """Anchor at a later bend. Today's bar is not consulted, so it may still be revised."""
         apex, upper, _ = self._yesterday
         reach = _STRIDE
         while True:

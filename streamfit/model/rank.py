@@ -21,7 +21,7 @@ class Rank:
     """
 
     def __init__(self, values: list[float]) -> None:
-        """`values` are those of the days before today, oldest first."""
+        """`values` are the `vol` of each day before today, oldest first."""
         self._by_day = array("d", values)  # a ring, once it is full
         self._by_size = array("d", sorted(values))
         self._count = len(values)

@@ -15,6 +15,9 @@ We depart from the paper in two ways, which make an update cost O(log N) and not
   lands on that mean. Crossing a potential pins or frees one xᵢ, so a running sum gives the mean.
 - After a change, the walk starts from the previous optimum, and not from the median potential.
 
+As printed, (10) has the wrong sign going up and the wrong count going down. We take the step that
+the proof of Theorem 4 arrives at, after which ν̄ equals ν.
+
 To stay in integers, a bound is held as a *key*, and ν̄ and the mean as *places* among the keys.
 Both are about twice the number that they stand for, and keep its order: see potentials.py.
 
@@ -37,7 +40,7 @@ class Walk:
     """
 
     def __init__(self, intervals: Iterable[tuple[int, int]], nu_bar: int | None = None) -> None:
-        """Start from `nu_bar` or else, as the paper does, from the median potential. O(N log N)."""
+        """Start from the place `nu_bar` or, as the paper does, the median potential. O(N log N)."""
         keys = sorted([key for a, b in intervals for key in (2 * a, 2 * b + 1)])
         self.n = len(keys) // 2
         if nu_bar is None:
@@ -57,7 +60,7 @@ class Walk:
         """The sum of their squares."""
         self._potentials = Potentials(keys)
         self._shared = (0, 0)  # the range that all intervals share, if nothing is pinned
-        self._estimate = (0.0, 0.0, 0.0, 0.0)
+        self._estimate = (0.0, 0.0, 0.0, 0.0)  # the last answer of `estimate`, and its inputs
         self._estimated_from: tuple[int, int, int, Wide, Wide] = (0, 0, 0, 0, 0)
 
     def add(self, a: int, b: int) -> None:
@@ -77,6 +80,8 @@ class Walk:
         """
         steps = 0
         if self.pinned:
+            # The pinned xᵢ's mean stands in for the paper's ν. If no potential lies between it
+            # and ν̄, only the final step is left.
             mean = place_of(self.total, self.pinned)
             if mean != self.nu_bar and not self._potentials.none_between(self.nu_bar, mean):
                 steps, mean = self._walk_towards(mean)
@@ -100,7 +105,7 @@ class Walk:
         return 0, 1
 
     def estimate(self, unit: Wide) -> tuple[float, float, float, float]:
-        """ν, σ, and the least and greatest optimal ν, each divided by `unit` and rounded once."""
+        """The optimum as floats: ν, σ, and the least and greatest optimal ν, each over `unit`."""
         if not self.pinned:
             low, high = self._shared
             return ratio(low + high, 2 * unit), 0.0, ratio(low, unit), ratio(high, unit)
@@ -119,9 +124,9 @@ class Walk:
         `mean` is the place of the pinned xᵢ's mean. By Theorem 4, the walk never has to turn back.
         """
         rising = mean > self.nu_bar  # the paper's direction of movement, s
-        steps = crossed = 0
+        steps = crossed = 0  # `crossed` is the last potential that was counted as a step
         for key in self._potentials.beyond(self.nu_bar, rising):
-            if (key > mean) if rising else (key <= mean):
+            if (key > mean) if rising else (key <= mean):  # the paper's "until"
                 break
             potential = bound_of(key)
             # Going up, a bᵢ pins its xᵢ and an aᵢ frees it. Going down, it is the other way round.

@@ -28,7 +28,7 @@ class Window:
         periods_per_year: float,
         nu_bar: int | None,
     ) -> None:
-        """`unit` is the number of grid steps in 1.0, and `nu_bar` is where the walk starts."""
+        """`unit` is the number of grid steps in 1.0. `nu_bar` is as for `Walk`."""
         self.size = size
         self.n = n = min(size, prices.count - 1)
         self._prices = prices
@@ -39,7 +39,7 @@ class Window:
         self.path = Path(prices, n + 1, unit)
         self.rank = past.rank(size, self._per_year / size)
         self._first = before = prices.point(n)
-        self._closed = Sums()  # of all but the newest move
+        self._closed = Sums()  # the sums of all but the newest move
         for back in range(n - 1, 0, -1):
             after = prices.point(back)
             self._closed.set_sum(self._closed, of_move(before, after))
@@ -64,7 +64,7 @@ class Window:
         return moves
 
     def appended(self, before: Point, after: Point, move: Sums) -> None:
-        """Take in the bar `after`, which follows `before`. `move` is their `of_move`."""
+        """Take in the bar `after`, which follows `before`. `move` has the sums of that move."""
         full = self.n == self.size
         if full and self.size > 1:  # one move has no `vol`
             if not self._ranked:

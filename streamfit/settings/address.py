@@ -86,7 +86,7 @@ class BrokerUrl(NamedTuple):
         return self.scheme in ("ws", "wss")
 
     def __str__(self) -> str:
-        """Without the credentials, or the query, which may hold a token."""
+        """The URL without its credentials, or its query, which may hold a token."""
         return f"{self.scheme}://{self.address}{self.path.partition('?')[0]}"
 
     def __repr__(self) -> str:

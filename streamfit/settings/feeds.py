@@ -17,7 +17,7 @@ _ONLY_FOR_WEBSOCKETS = ("shape", "send", "ping", "idle")
 
 
 def _masked(source: str) -> str:
-    """A vendor's key may be in any part of a URL but its host."""
+    """The source with all of a URL but its host masked, since a vendor's key may be anywhere."""
     source = re.sub(r"(?<=://).*@", f"{MASK}@", source)
     return re.sub(r"(://[^/?#]*[/?#]).+", rf"\1{MASK}", source)
 
@@ -27,7 +27,7 @@ class Feed(Section):
 
     source: Annotated[str, PlainSerializer(_masked), Field(min_length=1, repr=False)]
     symbols: Annotated[tuple[str, ...], OneOrMore] = ()
-    """What to poll for. For a WebSocket, those that it is expected to bring."""
+    """The symbols to poll for or, of a WebSocket, those that it is expected to bring."""
     calendar: CalendarName | None = None
     every: Annotated[Seconds, Field(le=86400)] | None = None
     shape: str | None = None

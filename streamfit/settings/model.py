@@ -141,8 +141,11 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _feeds_agree(self) -> Self:
-        """Two feeds that poll one symbol would replace each other's bars for ever, and a symbol
-        that is stored under another name would lose its feed's calendar."""
+        """Refuse a symbol that two feeds poll, or that a `symbol_prefix` would rename.
+
+        Two feeds would replace each other's bars for ever, and a renamed symbol would lose its
+        feed's calendar.
+        """
         polled: set[str] = set()
         for feed in self.feeds:
             for symbol in feed.symbols:
@@ -195,7 +198,7 @@ class Settings(Section):
             if not feed.polled
         ]
         if any(feed.polled for feed in self.feeds):
-            # No filter can name this symbol, so one that matches it matches every symbol.
+            # Read as a topic, this has the symbol "#", which only a filter for all symbols matches.
             any_tick = self.topics.all_ticks
             first = next((e for e in given if matched(e.filter, any_tick) is not None), None)
             needed += [] if first and not first.shape else [plain]
@@ -208,7 +211,7 @@ class Settings(Section):
         for feed in self.feeds:
             name = feed.market_calendar
             free = [escape(each) for each in feed.symbols if not _days_among(patterns, each)]
-            # A general figure that is the other kind of market's would be 17% to 20% out.
+            # With a general periods_per_year for the other kind of market, vol is 17% to 20% out.
             wrong, right = (_WEEKDAYS, 365) if name == ALWAYS_OPEN else (_ALL_DAYS, 252)
             periods = right if wrong[0] <= self.periods_per_year <= wrong[1] else None
             general = name == self.calendar and not (periods or self.day_starts)
@@ -309,7 +312,7 @@ class Settings(Section):
 
     @model_serializer(mode="wrap")
     def _as_given(self, dump: SerializerFunctionWrapHandler) -> Any:
-        """Written out and read again, the default 252 would beat the 365 that 24/7 implies."""
+        """Leave out a default `periods_per_year`. Read back, it would beat the 365 of 24/7."""
         values = dump(self)
         implied = any(each.calendar == ALWAYS_OPEN for each in self._sources())
         if implied and "periods_per_year" not in self.model_fields_set:
@@ -317,11 +320,11 @@ class Settings(Section):
         return values
 
     def _sources(self) -> list["SymbolPattern | Settings"]:
-        """All that may set a symbol's days."""
+        """The tables that may set a symbol's days: each pattern, and then the general settings."""
         return [*self.symbol_patterns, self]
 
     def _days_of(self, symbol: str) -> "SymbolPattern | Settings":
-        """`calendar` and `day_starts` go together, so that one market never gets another's."""
+        """The one table whose `calendar` and `day_starts` both hold, so that markets never mix."""
         return _days_among(self.symbol_patterns, symbol) or self
 
     def _of_symbol(self, symbol: str, key: str, general: bool = True) -> Any:

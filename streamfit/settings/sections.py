@@ -87,7 +87,7 @@ class Embedded(Section):
 
 
 def _origin(text: str) -> str:
-    """As a browser writes it in the Origin header."""
+    """Check an origin, and spell it as a browser does in the Origin header."""
     origin = text.lower().removesuffix("/")
     if not re.fullmatch(r"https?://([\w.-]+|\[[0-9a-f:]+\])(:\d{1,5})?", origin):
         raise ValueError("expected a scheme and a host with no path, such as https://desk.example")
@@ -113,7 +113,7 @@ class Web(Section):
 
 
 class HealthSettings(Section):
-    """When a trouble is told, and where to show that there is none."""
+    """When receivers are told of a trouble, and the URL to fetch while there is none."""
 
     notify_after: Seconds = 120
     heartbeat_url: SecretStr | None = None
@@ -143,7 +143,7 @@ class Notify(Section):
 
     @property
     def wants_health(self) -> bool:
-        """A receiver that names its rules gets troubles only if it asks for them."""
+        """Whether it is told of troubles. One that names its rules is, only if it asks to be."""
         return self.rules is None if self.health is None else self.health
 
     @model_validator(mode="after")

@@ -30,7 +30,7 @@ _POLICY = {
     "Server": "streamfit",
 }
 _PREFLIGHT = {"Access-Control-Allow-Headers": "Authorization", "Access-Control-Max-Age": "600"}
-"""Lets a page from an allowed origin send the token. It may not borrow the browser's own login."""
+"""Headers that let a page from an allowed origin send the token, but not the browser's login."""
 
 
 class Access:
@@ -54,7 +54,7 @@ class Access:
         if host is not None and not self._knows(_name(host)):
             cure = "Add it to web.allowed_hosts (STREAMFIT_WEB_ALLOWED_HOSTS)"
             raise web.HTTPMisdirectedRequest(text=f"Unknown host {quoted(_name(host))}. {cure}.\n")
-        # A browser asks this first, with no token, before it lets a page send one.
+        # A browser sends this preflight, with no token, before it lets a page send one.
         if request.method == "OPTIONS" and self._is_allowed_page(request):
             return web.Response(status=204, headers=_PREFLIGHT)
         if request.path not in _PROBES and not self.trusts(request):

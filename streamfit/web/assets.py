@@ -12,6 +12,8 @@ _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
 class Assets:
+    """The routes of the page and its files. Only files that are listed at the start are served."""
+
     def __init__(self) -> None:
         self._files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
         self._page = (_STATIC / "index.html").read_bytes()

@@ -21,7 +21,7 @@ class Follower:
 
 
 class Changes:
-    """Numbers the live state's updates, in one record that all followers share."""
+    """Numbers the live state's updates, and keeps each symbol's last for all followers to share."""
 
     def __init__(self, live: LiveState) -> None:
         self._live = live

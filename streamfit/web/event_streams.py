@@ -18,7 +18,7 @@ from streamfit.web.loop_share import LoopShare
 MOST_OPEN = 100
 _PAUSE = 0.25
 _PAUSE_PER_SYMBOL = 0.0002
-"""So that 10,000 symbols which all keep ticking are sent about every two seconds."""
+"""Seconds of rest after a round, for each symbol in it: about two for 10,000 busy symbols."""
 
 _HEARTBEAT = 5
 """The most seconds between rounds, so that a reader can tell a quiet stream from a dead one."""

@@ -19,7 +19,7 @@ _REST = 2
 """After a turn, the loop is left to ticks for this many times the processor time it took."""
 
 _LONGEST_REST = 0.25
-"""In seconds. A turn that seems to need more was waiting on a store while ticks were handled."""
+"""The most seconds of rest. A turn that seems to need more was awaiting a store, as ticks ran."""
 
 _SHARE_OF_DELAY, _MOST_CREDIT = 0.1, 0.02
 """When ticks keep the loop busy, one turn each time round would starve the pages. So this share

@@ -28,7 +28,7 @@ _MOST_TROUBLES = 100
 
 
 def row(symbol: str, summary: SymbolSummary | None, window: int, settings: Settings) -> list[Any]:
-    """A symbol's values for COLUMNS: the first three if it has no result, and one if forgotten."""
+    """A symbol's values for COLUMNS: the first three with no result, and one if it is forgotten."""
     if summary is None:
         return [symbol]
     raised = [rule for rule, alert in summary.alerts.items() if alert.raised]
@@ -68,7 +68,7 @@ def troubles(held: Sequence[Trouble], symbol: str | None) -> bytes:
 def _lag(
     symbol: str, summary: SymbolSummary, settings: Settings
 ) -> Literal["behind", "history"] | None:
-    """None if the symbol is current. It is history if no feed has ever kept it up."""
+    """How a symbol lags: None if it is current, and "history" if no feed has ever kept it up."""
     days = settings.for_symbol(symbol).days
     if summary.longest is None or not days_behind(summary.longest.date, days, time.time()):
         return None

@@ -15,7 +15,7 @@ from streamfit.web.event_streams import event
 from streamfit.web.loop_share import LoopShare
 
 _RESEND_EVERY = 60
-"""Seconds after which every symbol is sent again, since one falls behind with no tick to say so."""
+"""Seconds after which every symbol is sent again, since a symbol falls behind without a tick."""
 
 
 class PageStream:
@@ -29,7 +29,7 @@ class PageStream:
         self._settings = settings = live.settings or settings
         self._live = live
         self._share = share
-        # A link may outlive its window.
+        # A bookmark may name a window that the settings no longer have.
         by_name = {str(window): window for window in settings.windows}
         usual = opening_window(settings.windows, settings.alerts)
         self._window = by_name.get(request.query.get("window", ""), usual)

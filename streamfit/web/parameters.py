@@ -1,4 +1,4 @@
-"""Reading a request's query."""
+"""Reads the parameters in a request's URL, and answers a wrong one with 400."""
 
 from collections.abc import Sequence
 

@@ -83,6 +83,6 @@ def _logger() -> logging.Logger:
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
-    """Keep clients' errors out of the log: aiohttp quotes a bad request, token and all."""
+    """Filter clients' errors out of the log: aiohttp quotes a bad request, token and all."""
     error = record.exc_info[1] if record.exc_info else None
     return not isinstance(error, HttpProcessingError | ConnectionError)

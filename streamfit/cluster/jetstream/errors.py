@@ -12,7 +12,7 @@ from streamfit.runtime.logs import Throttle
 T = TypeVar("T")
 
 _PASSING_SECONDS = 15
-"""Longer than JetStream takes to elect a leader."""
+"""Seconds after which a failure counts as lasting: more than it takes to elect a leader."""
 
 
 class Unavailable(StreamfitError):

@@ -33,7 +33,7 @@ class Fence:
         self._outlast = partial(failures.outlast, job)
 
     async def claim(self) -> None:
-        """Shut the former owner out. `head` is then as that one left it."""
+        """Shut the former owner out. `head` is then as that owner left it."""
         if last := await self._outlast(partial(self._stream.last, self._subject)):
             self.head, self.sequence, self.left_at = head_of(last), last.sequence, last.stamp
         await self.confirm()
@@ -43,7 +43,7 @@ class Fence:
         await self.commit([], self.head)
 
     async def commit(self, writes: Sequence[Write], head: bytes) -> None:
-        """Return once it is stored, however long that takes, or raise `Fenced`."""
+        """Store the writes and a new head, however long that takes, or raise `Fenced`."""
         self.sequence = await self._outlast(partial(self._attempt, writes, marked(head)))
         self.head = head
 

@@ -18,7 +18,7 @@ from streamfit.settings.address import Address
 from streamfit.settings.sections import Nats
 
 _OLDEST = (2, 12, 2)
-"""Atomic batches came with 2.12.0, but until this a batched read beside a write deadlocks."""
+"""The oldest NATS that works. Before it, a batched read beside an atomic batch deadlocks."""
 
 _MENDED = {(2, 12): 14, (2, 14): 4}
 """For each minor version of NATS, the patch release with the last fix to atomic batches."""
@@ -50,7 +50,7 @@ class Server(NamedTuple):
         )
 
     def __repr__(self) -> str:
-        """Without the credentials."""
+        """The URL without its credentials."""
         return f"{self.scheme}://{self.address}"
 
 

@@ -23,12 +23,12 @@ Write = tuple[str, bytes]
 _SECONDS = 3
 _BYTES_A_SECOND = 2**20
 _PART_BYTES = 2**20 - 2**12
-"""The default `max_payload`, less room for headers."""
+"""The most data in one message: NATS's default `max_payload`, less room for headers."""
 
 _READ_RECORDS = 500
 _READ_BYTES = 2**20
 _READS_AT_ONCE = 16
-"""A server drops a client that has 64 MB waiting for it."""
+"""Reads at once are bounded, since a server drops a client that has 64 MB waiting for it."""
 
 _NO_STREAM, _NO_MESSAGE = 10059, 10037
 _ENDS = ("204", "404")
@@ -87,7 +87,7 @@ class Stream:
     async def append(self, writes: Sequence[Write], expected: int | None = None) -> int:
         """Store all of these or none, and return the sequence of the last.
 
-        With `expected`, only if that is the newest sequence on the last one's subject.
+        With `expected`, they are stored only if that is the newest sequence of the last's subject.
         """
         requests, batch = [], token_hex(8)
         for number, (subject, payload) in enumerate(writes, 1):
@@ -183,7 +183,7 @@ class Stream:
 
 
 def parts(data: bytes) -> list[bytes]:
-    """Cut into pieces that each fit a message."""
+    """Cut data into pieces that each fit a message."""
     return [data[start : start + _PART_BYTES] for start in range(0, len(data), _PART_BYTES)]
 
 

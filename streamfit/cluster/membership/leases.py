@@ -55,7 +55,7 @@ class Member(NamedTuple):
 
     @property
     def upgraded(self) -> bool:
-        """False for the first release, which confirms nothing and has only bridges and workers."""
+        """False for a node of the first release, which lacks confirmations and changeovers."""
         return self.report.behind is not None
 
     @property
@@ -120,7 +120,7 @@ class Leases:
         self.members = members if self.settled else self.members | members
 
     async def any_alive(self, counts: Callable[[Member], bool]) -> bool:
-        """Watch until such a node renews its record, or all their records are gone."""
+        """Whether another node that `counts` is alive. It waits for a renewal, or for expiry."""
         since, until = self.sequence, time.monotonic() + SETTLE_SECONDS
         while True:
             found = list(filter(counts, self.others))
@@ -137,7 +137,7 @@ class Leases:
     def share(
         self, jobs: Collection[str], suits: Callable[[Member], bool] = lambda _: True
     ) -> set[str]:
-        """Which of these jobs should be ours, when they are shared among the nodes they suit."""
+        """Which of these jobs should be ours, when they are shared among the nodes that suit."""
         able = [
             name
             for name, member in self.members.items()

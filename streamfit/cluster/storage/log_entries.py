@@ -25,7 +25,7 @@ from streamfit.steps import STEP, Steps, in_steps
 
 _EXCERPT = 200
 _TOPIC = 1024
-"""As much of a message as a refusal shows."""
+"""How much of a message's payload and of its topic is logged: as much as a refusal shows."""
 
 _BYTES_A_STEP = 2**17
 _SHAPED = "shaped"
@@ -44,8 +44,8 @@ class Sorter:
     """Gathers a bridge's messages into one log record for each partition.
 
     A record is a compressed JSON array of `[topic, excerpt, order, late, received, rows by symbol,
-    refusals]`, and every release reads just that. So where a tally needs the number of ticks
-    that were passed over, it stands as a symbol of that many spaces, with no rows.
+    refusals]`, and every release reads just that. So where a confirmation needs the number of ticks
+    that were passed over, the number stands as a symbol of that many spaces, with no rows.
 
     For the same reason, a symbol's key may stand twice: first with each row's mark, or with
     "shaped", and then with the rows. An older node's JSON parser keeps only the last.
@@ -141,7 +141,7 @@ class Unpacker:
             if refusals:
                 pieces.append(Decoded({}, [BadTick(*each) for each in refusals]))
             if confirmations.token(message.payload) and sum(bool(e.changes) for e in pieces) < 2:
-                # One tally must have it all. The other entries stay, empty, because a stored
+                # A confirmation tallies one entry. The others stay, empty, because a stored
                 # position counts entries, and every release must count alike.
                 entries.append(Entry(message, _joined(pieces), received))
                 message, pieces = message._replace(payload=b""), [Decoded({}, [])] * len(pieces[1:])

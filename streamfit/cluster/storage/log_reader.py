@@ -94,7 +94,7 @@ class LogReader:
         return entry
 
     async def trim(self) -> None:
-        """Drop what has been taken from the log, now and then. Call only once it is committed."""
+        """Now and then, drop the records that were taken. Call it only after a commit of them."""
         through = self.position.sequence
         if self.is_aligned and through > self._trimmed and time.monotonic() >= self._trim_at:
             self._trim_at = time.monotonic() + _TRIM_EVERY

@@ -85,7 +85,7 @@ class Storage:
         await _alter(self.state, ours)
 
     async def _match_log(self) -> None:
-        """A first start that failed, or a restore, can leave the log with other partitions."""
+        """Give the log the state's partitions. A failed first start or a restore can part them."""
         # A change of partitions writes the log's number first and the state's last.
         held = await self.stored_partitions()
         in_log = _partitions(await self.log.config() or {})

@@ -18,7 +18,7 @@ from streamfit.engine.bar import Bar
 from streamfit.engine.symbol_summary import SymbolSummary
 
 _PAGE_DAYS = 1024
-"""So many that every day from the year 1 on fits one atomic batch, of 1,000 messages."""
+"""The days in a page: so many that all since the year 1 fit an atomic batch's 1,000 messages."""
 
 _RECENT = 16
 _ROW = Struct("<i5d3q")

@@ -1,4 +1,4 @@
-"""An alert: whether one rule is raised for one symbol. It is stored, published and read as this."""
+"""An alert: whether one rule is raised for one symbol. One model stores, publishes and reads it."""
 
 import datetime
 import json

@@ -39,7 +39,7 @@ class Transition(NamedTuple):
 
 
 class Judge:
-    """Holds the rules, but no alert: it is given a symbol's alerts and answers with new ones.
+    """Judges symbols by the alert rules. It keeps no alert: given the old ones, it returns the new.
 
     A symbol has an alert only for a rule that has been raised for it at some time.
     """
@@ -55,7 +55,10 @@ class Judge:
     def after_fit(
         self, symbol: str, before: Mapping[str, Alert], series: Series, news: Activity, now: float
     ) -> tuple[dict[str, Alert], list[Transition]]:
-        """The symbol's alerts by rule, and the transitions. An unchanged one is the same object."""
+        """The symbol's alerts by rule, and their transitions, once it has been fitted.
+
+        An alert that has not changed is the same object as in `before`.
+        """
         alerts, transitions, results = {}, [], series.results()
         for rule in self.rules:
             if not rule.covers(symbol):
@@ -69,7 +72,7 @@ class Judge:
                 day = results[-1].date if rule.daily and results else None
                 alert = _on_level(rule, symbol, held, rule.value(results), now, day)
             elif held is not None:
-                # Only `after_wait` raises these: here, the symbol's next tick may be in a backlog.
+                # Only `after_wait` raises a timed rule: here, the next tick may be in a backlog.
                 waited = self._waited(rule, symbol, news, now)
                 if held.raised or waited <= rule.timeout:
                     alert = _on_level(rule, symbol, held, waited, now)
@@ -100,7 +103,7 @@ class Judge:
         return None
 
     def _waited(self, rule: Rule, symbol: str, news: Activity, now: float) -> float:
-        """Silence is counted by the clock, and staleness in the market's trading time."""
+        """The seconds with no news: by the clock for silence, and in trading time for staleness."""
         if rule.stale_for is None:
             return now - news.seen
         return self._days_of(symbol).seconds_between(news.edited, now) if news.edited < now else 0.0
@@ -126,9 +129,10 @@ def _on_level(
     now: float,
     day: date | None = None,
 ) -> Alert | None:
-    """The alert after seeing `value`. It is `held` itself unless there is something to tell.
+    """A level's or a timeout's alert after seeing `value`: `held` itself, unless there is news.
 
-    `day` is given for a figure of one day alone. Each new day beyond the level raises it anew.
+    `day` is given if the figure describes one day alone. Each new day beyond the level then raises
+    the alert anew.
     """
     same_rule = _same_rule(rule, held)
     found: dict[str, Any] = {"value": value, "level": rule.level} | ({"date": day} if day else {})
@@ -153,14 +157,14 @@ def _in_doubt(held: Alert | None) -> bool:
 
 
 def _another_day(held: Alert, day: date) -> bool:
-    """An alert that an older release stored has no date, so the time of its raising must do."""
+    """Whether the alert was raised for another day. An older release stored only the time."""
     return day > held.since.date() if held.date is None else day != held.date
 
 
 def _on_flaw(
     rule: Rule, symbol: str, held: Alert | None, flawed: Result | None, now: float
 ) -> Alert | None:
-    """As `_on_level`, given the result if it has the flaw. Another flaw raises the alert anew."""
+    """A flaw rule's alert. `flawed` is the result, if it has the flaw. A new flaw raises anew."""
     same_rule = _same_rule(rule, held)
     if flawed is None:
         if held is None or (same_rule and not held.raised):

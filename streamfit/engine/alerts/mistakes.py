@@ -1,4 +1,4 @@
-"""Rules that are valid, but unlikely to do what was meant."""
+"""Finds alert rules that are valid, but unlikely to do what was meant."""
 
 import json
 import re

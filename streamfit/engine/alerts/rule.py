@@ -34,7 +34,7 @@ Figure = Literal[
 
 
 class Rule(Section):
-    """A level on a field or on the ratio of two windows' fields, a time with no news, or a flaw."""
+    """An `[[alerts]]` table. It watches a field, a ratio, a time with no news, or a flaw."""
 
     name: Annotated[str, Field(min_length=1, max_length=64)]
     symbols: Patterns = "*"
@@ -85,7 +85,7 @@ class Rule(Section):
 
     @cached_property
     def level(self) -> float | None:
-        """The figure or the seconds beyond which it is raised. A rule for a flaw has none."""
+        """The figure or the seconds beyond which the rule is raised. A flaw's rule has none."""
         levels = (self.above, self.below, self.timeout)
         return next((each for each in levels if each is not None), None)
 
@@ -114,7 +114,7 @@ class Rule(Section):
         return _of_window(results, self.window)
 
     def value(self, results: Sequence[Result]) -> float | None:
-        """The figure that a level is on; None while a window is not full or lacks the field."""
+        """The figure that is watched; None while a window is not full or lacks the field."""
         short = self.watched(results)
         if short is None or not (short.ready or self.window is None):
             return None

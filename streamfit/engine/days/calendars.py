@@ -18,13 +18,13 @@ ROUND_THE_CLOCK = (ALWAYS_OPEN, WEEKDAYS)
 """The calendars that name only days of the week, and so have no exchange or time zone."""
 
 _HOLIDAYS_AS_HALF_DAYS = ("CMES", "IEPA")
-"""These trade for some hours on US holidays, which vendors put in the next day's bar."""
+"""These exchanges trade briefly on US holidays, which vendors put in the next day's bar."""
 
 _WORLD_HOLIDAYS = ((12, 25), (1, 1))
 """The months and days on which even FX stops, though the calendar 24/5 has no holidays."""
 
 _FIRST_DAY = date(1970, 1, 1)
-"""pandas works out no holiday before this."""
+"""The first day of every calendar, since pandas works out no earlier holiday."""
 _YEARS_AHEAD = 30
 _NOTICE_DAYS = 31
 _SECOND = 10**6

@@ -35,6 +35,6 @@ def day_at(seconds: float, days: TradingDays) -> date:
 
 
 def _weekdays_before(day: date) -> int:
-    """Counted from the first day of the year 1, which was a Monday."""
+    """How many weekdays precede a day, counted from the year 1, which began on a Monday."""
     weeks, rest = divmod(day.toordinal() - 1, 7)
     return 5 * weeks + min(rest, 5)

@@ -17,7 +17,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _MINUTE = 60 * 10**6
 _WHOLE_MINUTES = 10**14
-"""Since this instant, in 1973, every zone has been a whole number of minutes from UTC."""
+"""Since this instant, in µs and in 1973, every zone has been a whole number of minutes from UTC."""
 _NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?([eE]\+?[0-9]{1,2})?")
 _CALENDAR_DAY = re.compile(r"[0-9]{4}-?[0-9]{2}-?[0-9]{2}[Tt ]")
 

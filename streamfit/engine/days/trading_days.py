@@ -22,7 +22,7 @@ _DAILY_OUTSIDE = (
 
 
 class TradingDays:
-    """Cuts one symbol's ticks into days. Read their times in `zone`, and give each to `place`.
+    """Cuts one symbol's ticks into days. Read a tick's time in `zone`, then give it to `place`.
 
     A `calendar` gives the days and their hours. `day_starts` replaces the hours with a whole 24.
     With neither, a tick keeps the date that it was read with.
@@ -62,7 +62,7 @@ class TradingDays:
         """Whether any setting says what a day is. If none does, `place` changes nothing."""
         self.warning: str | None = None
         """Why ticks may be going to the wrong day, or to none. Whoever shows it may reset it."""
-        self._hours = _NO_HOURS  # those that held the latest tick, and likely hold the next
+        self._hours = _NO_HOURS  # the hours of the latest tick, and likely of the next
         self._last_part = -1  # the stamp of the latest bar that was shorter than a day
         self._after_part = False  # whether the latest bar was shorter than a day
         self._stray = (date.min, 0.0, 0.0)  # the day and range of the latest tick on a closed day
@@ -163,7 +163,7 @@ class TradingDays:
         return hours.day if hours is not None and hours.start < end else None
 
     def _midnight_of(self, day: date, moment: Moment) -> date | None:
-        """The date that starts at this moment: as it was read, at the exchange, or in UTC."""
+        """The date whose midnight this moment is, if any: as read, at the exchange or in UTC."""
         if moment.midnight:
             return day
         if moment.micros % _MINUTE:

@@ -23,7 +23,7 @@ _SPLIT_JUMP: Final = 4
 """A jump of under this many usual reaches may match a small split, or a dividend, by chance."""
 
 _FIRST_BARS: Final = 5
-"""This many of a symbol's first bars have too little before them, so are judged with hindsight."""
+"""How many of a symbol's first bars have too little before them, and are judged by later ones."""
 
 HINDSIGHT_BARS: Final = 11
 """How many of a symbol's first bars are used to judge its first five."""

@@ -1,4 +1,6 @@
-"""Stands between a symbol's ticks and its series: keeps its mends, and drops idle polls.
+"""The mender stands between a symbol's ticks and its series, and applies its mends to them.
+
+engine/mend.py says what a mend is. The mender also drops *idle* polls, which change nothing.
 
 | A tick                      | On a mended day                  | If it changes nothing |
 |-----------------------------|----------------------------------|-----------------------|
@@ -26,7 +28,7 @@ class News(IntEnum):
 
     NONE = 0
     MENDED = 1
-    """It must be fitted again, but nothing shows that its feed is alive."""
+    """The symbol must be fitted again, but nothing shows that its feed is alive."""
     SEEN = 2
     """Its feed is alive."""
     FRESH = 3
@@ -44,7 +46,7 @@ class Mender:
     def __init__(self, series: Series, mends: tuple[Mend, ...] = ()) -> None:
         self.series = series
         self.mends = mends
-        """Oldest first. The owner stores them with the ledger, whenever this is a new object."""
+        """The mends, oldest first. The engine stores them whenever this is a new object."""
         self._by_day = {mend.day: mend for mend in mends}
 
     def apply(
@@ -68,7 +70,7 @@ class Mender:
         return news, None
 
     def _without_idle_polls(self, changes: Sequence[Change | Marked]) -> Sequence[Change | Marked]:
-        """A short cut: one read of the ledger rules out most of a history that is sent again."""
+        """The ticks less most idle polls. With one read, it disposes of a repeated history."""
         polls = {each.day: each for each in changes if type(each) is Marked and each.mark == "poll"}
         if len(polls) < len(changes):
             return changes
@@ -82,7 +84,7 @@ class Mender:
         ]
 
     def _take(self, tick: Change | Marked, order: int, late: bool, shaped: bool) -> News:
-        """Apply one tick. That of `fix` or of a restore first changes the day's mend."""
+        """Apply one tick. A tick from `fix` or from a restore first changes the day's mend."""
         if not isinstance(tick, Marked):
             return self._take_fed(tick, order, late, obeys=shaped, polled=False)
         if tick.mark == "poll" and tick.change:
@@ -147,7 +149,7 @@ class Mender:
     def _on_mended_day(
         self, mend: Mend, change: Tick | Deletion, order: int, late: bool, *, obeys: bool
     ) -> list[Change]:
-        """What to store for a tick. The mend notes the bar that an undo would bring back."""
+        """What to store for a tick on a mended day. It also updates the mend's `unmended`."""
         unmended = _after(mend.unmended, change)
         whole = isinstance(change, Deletion) or _is_whole(change)
         if unmended != mend.unmended and not (late and mend.order > order):
@@ -174,7 +176,7 @@ class Mender:
         return [Deletion(day), Split(day, ratio)] if ratio else [Deletion(day)]
 
     def _store(self, changes: Sequence[Change], order: int, late: bool) -> News:
-        """Give changes to the series as they are."""
+        """Give changes to the series as they are, and say what they meant for it."""
         series = self.series
         moves = series.moves
         wrote = series.apply(changes, order, late)

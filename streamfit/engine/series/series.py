@@ -15,15 +15,16 @@ from streamfit.engine.tick import Change, Deletion, Split, Tick
 from streamfit.errors import BadTick
 
 MAX_WAITING: Final = 1000
+"""How many of a symbol's splits may wait for their day's bar."""
 
 _BULK: Final = 8
 """Once more than one in this many of a tail's bars have changed, building it anew is quicker."""
 
 
 class Series:
-    """One symbol. It writes each change to the ledger, and fits only when a result is asked for.
+    """One symbol's bars. It writes each change to the ledger, and fits only when asked for results.
 
-    The fitting is done by a `Tail` of the newest bars. That is updated where it can be, and
+    The fitting is done by a `Tail` of the newest bars. The tail is updated where it can be, and
     otherwise dropped and built again from the ledger.
     """
 
@@ -204,7 +205,7 @@ class Series:
     def _withdraw_before(self, day: date, order: int) -> bool:
         """Withdraw the splits that wait between this bar and the one before.
 
-        They take effect at this bar, so its day is the one that a flaw tells the user to name.
+        They take effect at this bar, so a flaw tells the user to withdraw them under its day.
         """
         previous = self.newest(1, day)
         since = previous[0].day if previous else day

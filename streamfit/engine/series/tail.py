@@ -24,8 +24,8 @@ from streamfit.model.window import Window
 _SLACK: Final = 200
 """Bars that are too old to matter are dropped once they are one in this many of those held.
 
-So dropping costs O(1) for each. With the default windows, three go at a time: an array that loses
-more at once is moved, and leaves a hole of its own size in the heap.
+So dropping costs O(1) a bar. With the default windows, three go at a time. More would waste memory:
+an array that shrinks further at once is moved, and leaves a hole of its own size in the heap.
 """
 
 
@@ -39,7 +39,7 @@ class Tail:
     def __init__(
         self, symbol: str | None, spec: Spec, bars: Sequence[Bar], accepted: Collection[date] = ()
     ) -> None:
-        """`accepted` are the days whose spike or gap is real. Other days need a new tail."""
+        """`accepted` are the days whose spike or gap is real. To change them, make a new tail."""
         self._spec = spec
         self._accepted = frozenset([day.toordinal() for day in accepted])
         self._depth = spec.depth
@@ -173,7 +173,7 @@ class Tail:
     def _follow(self, point: Point, new_day: bool) -> None:
         """Give the newest bar to the forecast and the flaw finder."""
         if self._prices.count <= HINDSIGHT_BARS:
-            self._outlook = None  # today has a say in how the first bars are judged
+            self._outlook = None  # the first bars are judged by later ones, such as today's
         elif self._outlook is not None:
             forecast, finder = self._outlook
             if new_day:

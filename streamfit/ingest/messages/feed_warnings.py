@@ -18,10 +18,11 @@ _ERRORS = ("error", "auth_failed", "auth_timeout", "max_connections", "force_dis
 _CONTROL = ("success", "status", "subscri", "unsubscri", "heartbeat", "ping", "pong")
 
 _FIRST_UNREAD, _FIRST_MESSAGES = 3, 20
-"""A filter that has never had a tick gets a warning after so many messages. The first number
-leaves out heartbeats and the like, and the second counts all."""
+"""A filter that has never had a tick gets a warning after either of these numbers of messages. The
+first leaves out heartbeats and the like, and the second counts all."""
 _LATER_UNREAD, _LATER_SECONDS = 100, 10 * _MINUTE
-"""A filter that has had ticks must pass both of these, since quotes may go on when trades pause."""
+"""A filter that has had ticks gets a warning only after both this many messages and this long with
+none, since quotes may go on when trades pause."""
 
 READ_BUT_REFUSED = ("future", "range", "nonpositive")
 """Kinds of refusal which show that a message was understood, so that its shape is not to blame."""

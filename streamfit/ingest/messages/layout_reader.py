@@ -23,7 +23,7 @@ _seconds = lru_cache(maxsize=64)(seconds)
 
 
 class LayoutReader:
-    """Reads one kind of record. Each path of its layout becomes a function of the record."""
+    """Reads the vendor's records of one layout. Each path becomes a function of a record."""
 
     def __init__(self, layout: Layout, place: int) -> None:
         self.place = place

@@ -89,7 +89,7 @@ class Reader:
         """The latest day that was found not to lie in the future."""
 
     def plain_trade(self, when: str, price: str, days: TradingDays, zone: tzinfo) -> Tick | None:
-        """A short cut for the usual trade. For any other it gives None: then ask `change`."""
+        """The tick of an ordinary trade, read quickly. Any other gives None: then use `change`."""
         try:
             number = float(price)
             day, moment = read_when(when, zone)
@@ -179,7 +179,7 @@ class Reader:
 
 
 def _placed_trade(trade: Tick, days: TradingDays, zone: tzinfo, auction: int) -> Change | None:
-    """The trade under its trading day. One that has a date but no time counts as the first."""
+    """The trade under its trading day. One with no time counts as its day's first."""
     placed = days.place(trade, None, auction)
     if isinstance(placed, Tick) and placed.moment is None:
         return placed._replace(moment=from_datetime(datetime.combine(placed.day, time()), zone)[1])
@@ -187,7 +187,7 @@ def _placed_trade(trade: Tick, days: TradingDays, zone: tzinfo, auction: int) ->
 
 
 def _date_of_whole_day(day: date, start: Moment, days: TradingDays) -> date:
-    """The vendor's date, unless the bar starts at the user's midnight and not at the vendor's."""
+    """A daily bar's date: the vendor's, unless it starts at midnight only in the user's zone."""
     if days.zone_chosen and not start.midnight:
         local, midnight = local_day(start.micros, days.zone)
         if midnight:

@@ -1,4 +1,7 @@
-"""Feed shapes: where in someone else's JSON the fields of a tick are."""
+"""Feed shapes: where in a vendor's JSON the fields of a tick are.
+
+A *shape* is a list of *layouts*, one for each kind of record that the vendor sends.
+"""
 
 import tomllib
 from functools import cache
@@ -14,6 +17,7 @@ DAY = 86400
 
 
 def _as_written(value: Any) -> Any:
+    """A setting's value as it would be parsed from a message, where numbers stay text."""
     return value if isinstance(value, bool) else str(value)
 
 

@@ -38,7 +38,7 @@ class Decoded(NamedTuple):
     changes: dict[str, list[Change | Marked]]
     refusals: list[BadTick]
     warnings: Sequence[str] = ()
-    """Lines for the log. They are already spaced out, and quote the sender safely."""
+    """Lines for the log. They are already throttled, and quote the sender safely."""
     outside: int = 0
     """How many ticks were passed over, because they are no part of a trading day's bar."""
     shaped: bool = False
@@ -202,7 +202,7 @@ class SubscriptionDecoder:
     def _add_trade(
         self, symbols: _Symbols, name: Any, when: Any, price: Any, layout: LayoutReader | None
     ) -> bool:
-        """The quick way for the usual trade. If it says False, read the record in full."""
+        """Add an ordinary trade the quick way. If this returns False, read the record in full."""
         if not type(name) is type(price) is type(when) is str:
             return False
         _, (_, days), changes = symbols[name]
@@ -215,6 +215,7 @@ class SubscriptionDecoder:
     def _add(
         self, symbol: _Symbol, record: Record, zone: tzinfo, length: float | None, auction: int
     ) -> bool:
+        """Add a record to its symbol's changes. Returns False if it is passed over."""
         change, open, close = self._reader.change(record, symbol.market, zone, length, auction)
         if change is None:
             return False

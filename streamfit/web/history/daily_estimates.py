@@ -10,7 +10,7 @@ from streamfit.engine.series.series import Series
 from streamfit.web.history.query import Query
 
 _VALUES_HELD = 1_500_000
-"""How many bars' prices and results' fields are cached in all: about 60 MB."""
+"""The most values, of bars and of results, that the cache holds: about 60 MB."""
 
 Day = list[tuple[Any, ...]]
 """One day's estimates: for each window, the fields asked for. Empty on a symbol's first day."""
@@ -57,6 +57,7 @@ class Estimates:
 
 
 def fitted(query: Query, bars: list[Bar]) -> Series:
+    """A series that holds these bars, with the query's settings."""
     series = Series(None, query.spec, MemoryLedger(), accepted=query.accepted)
     for bar in bars:
         series.put(bar)

@@ -16,9 +16,11 @@ from streamfit.web.history.query import LENGTH, Query, encode, pack
 from streamfit.web.loop_share import LoopShare
 
 QUEUE = 32
+"""The most queries that may wait."""
+
 _CACHE_BYTES = 32 * 2**20
 _ENTRY_BYTES = 2000
-"""What an entry holds beside its body, chiefly the summary that it was made for."""
+"""The bytes that a cached answer takes beside its body, chiefly for its symbol's summary."""
 
 _failure_log = Throttle()
 
@@ -70,7 +72,7 @@ class Replays:
         await self._stop()
 
     async def _work(self, query: Query) -> bytes | None:
-        # Taken first, so that a tick during the query leaves the answer out of date, as it is.
+        # The summary is read first, so that a tick during the query invalidates the cached answer.
         summary = self._live.summaries.get(query.symbol)
         try:
             async with self._reading.turn():

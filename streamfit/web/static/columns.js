@@ -90,7 +90,7 @@ export function ordering(sort = "symbol") {
   return column ? { column, falling } : ordering();
 }
 
-/** Price units cannot be ranked among percentages, so they follow them; blanks come last. */
+/** The rows in order. Figures in price units cannot be ranked among percentages, so follow them; blanks come last. */
 export function sorted(rows, { column, falling }) {
   const keyed = rows.map((row) => {
     const value = column.value(row);

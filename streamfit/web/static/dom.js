@@ -12,7 +12,7 @@ export function make(tag, attributes = {}, ...children) {
 /** A text's parts, in which each command between backticks is a <code> element. */
 export const withCommands = (text) => text.split("`").map((part, index) => (index % 2 ? make("code", {}, part) : part));
 
-/** Leaves unchanged text alone, so that a selection survives and nothing is announced twice. */
+/** Sets an element's text. It leaves unchanged text alone, so that a selection survives and nothing is announced twice. */
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }

@@ -20,7 +20,7 @@ function significant(size, digits, fewestPlaces) {
 
 const sign = (value, plus = "") => (value < 0 ? "−" : value > 0 ? plus : "");
 
-/** A change that rounds to nothing has no direction. */
+/** The digits with the value's sign. A change that rounds to nothing gets none. */
 const signed = (value, digits) => (/[1-9]/.test(digits) ? sign(value, "+") : "") + digits;
 
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);

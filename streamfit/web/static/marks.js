@@ -19,7 +19,7 @@ export function levelsOf({ lines, after = [] }, rules, window) {
 export function flawsOf({ flaw, flaw_date: days, suspect }) {
   const found = new Map(suspect.filter(Boolean).map((day) => [day, "suspect"]));
   flaw.forEach((name, index) => {
-    // The day of this one moves on with every bar, so only the newest is marked.
+    // The day of extra-days moves on with every bar, so only the newest is marked.
     if (name && (name !== "extra-days" || index === flaw.length - 1)) found.set(days[index], name);
   });
   return found;

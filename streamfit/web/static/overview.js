@@ -43,7 +43,7 @@ export class Overview {
     byId("overview").hidden = byId("welcome").hidden = true;
   }
 
-  /** A new stream starts with every row. The old ones stay on show until all have come. */
+  /** Begins a new stream, which starts with every row. The old ones stay on show until all have come. */
   begin(hello) {
     this.#hello = hello;
     this.#arriving = new Map();

@@ -58,7 +58,7 @@ export class Refetch {
 
 let library = null;
 
-/** Plotly is several megabytes, so the overview does without it. */
+/** Loads Plotly when a chart first needs it. It is several megabytes, so the overview does without. */
 function loadPlotly() {
   library ??= new Promise((resolve, reject) => {
     const script = make("script", { src: url("_/static/plotly.min.js") });
