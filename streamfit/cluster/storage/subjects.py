@@ -49,7 +49,7 @@ class Names:
         return f"{self.root}.bridge.{key}.{item}"
 
     def trimmed(self, partition: int) -> str:
-        """Where a partition notes how far it has trimmed. It poses as a bridge, so the log takes it."""
+        """Where a partition notes how far it has trimmed: a bridge's subject, to fit the log."""
         return self.bridge("trimmed", str(partition))
 
     def notices(self, item: str) -> str:
