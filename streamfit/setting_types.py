@@ -61,10 +61,14 @@ def matches(patterns: str | tuple[str, ...], symbol: str) -> bool:
     return symbol in names or any(fnmatchcase(symbol, each) for each in wild)
 
 
+def has_wildcard(pattern: str) -> bool:
+    return re.search(r"[*?\[]", pattern) is not None
+
+
 @lru_cache(maxsize=256)
 def _sorted_out(patterns: tuple[str, ...]) -> tuple[frozenset[str], list[str]]:
     """Part the plain names, of which a list may have thousands, from those with a wildcard."""
-    wild = [each for each in patterns if re.search(r"[*?\[]", each)]
+    wild = [each for each in patterns if has_wildcard(each)]
     return frozenset(patterns) - set(wild), wild
 
 

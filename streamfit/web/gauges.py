@@ -10,29 +10,19 @@ from typing import Any
 
 from pydantic_core import from_json
 
+from streamfit.engine.descriptions import descriptions
+from streamfit.engine.result import Result
 from streamfit.engine.symbol_summary import SymbolSummary
 from streamfit.web.loop_share import LoopShare
 
-_OF_WINDOW = {
-    "nu": "The fit's drift per day, over the pinned moves only",
-    "sigma": "The least standard deviation per day that the ranges allow",
-    "path_nu": "The trend per day",
-    "vol": "Annualised volatility",
-    "vol_rank": "The share of the previous 252 days on which vol was lower",
-}
-_OF_SYMBOL = {
-    "forecast_1": "Annualised volatility expected over the next day",
-    "forecast_5": "Annualised volatility expected over the next 5 days",
-    "forecast_21": "Annualised volatility expected over the next 21 days",
-    "surprise": "The last day's span over the daily deviation that was forecast for it",
-    "price": "The newest bar's close or, with none, its mid-range",
-    "price_change": "The price's change since the bar before",
-    "expected_low": "The low of the range that nine days in ten stay inside",
-    "expected_high": "The high of the range that nine days in ten stay inside",
-}
+_OF_WINDOW = ("nu", "sigma", "path_nu", "vol", "vol_rank")
+_OF_SYMBOL = (
+    *("forecast_1", "forecast_5", "forecast_21", "surprise"),
+    *("price", "price_change", "expected_low", "expected_high"),
+)
+_FIELDS = descriptions(Result)
 _MEANINGS = {
-    **_OF_WINDOW,
-    **_OF_SYMBOL,
+    **{name: f"{_FIELDS[name].text} ({_FIELDS[name].unit})" for name in _OF_WINDOW + _OF_SYMBOL},
     "flaw": "1 while the window has this flaw",
     "alert_raised": "1 while the rule's alert is raised",
     "last_tick_timestamp_seconds": "When the symbol's last tick came",

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from streamfit.engine.alerts.rule import Rule
 from streamfit.engine.spec import Spec
 from streamfit.phrases import quoted
-from streamfit.setting_types import matches
+from streamfit.setting_types import has_wildcard, matches
 
 _VOLATILITY_AS_PERCENT, _CHANGE_AS_PERCENT = 5, 1
 """From these levels on, a percentage is more likely meant than 500% a year or 100% in a day."""
@@ -62,7 +62,7 @@ def unmatched(rules: Sequence[Rule], symbols: Collection[str]) -> dict[str, Mism
 
 
 def _fits_any(pattern: str, symbols: Collection[str]) -> bool:
-    if not re.search(r"[*?\[]", pattern):
+    if not has_wildcard(pattern):
         return pattern in symbols
     return any(matches(pattern, symbol) for symbol in symbols)
 

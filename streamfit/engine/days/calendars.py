@@ -4,13 +4,12 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from datetime import UTC, date, tzinfo
-from difflib import get_close_matches
 from functools import cache
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 from streamfit.extras import require
-from streamfit.phrases import quoted
+from streamfit.phrases import quoted, suggestion
 
 ALWAYS_OPEN = "24/7"
 WEEKDAYS = "24/5"
@@ -145,9 +144,8 @@ def calendar_name(name: str) -> str:
     known = {each.upper(): each for each in library.get_calendar_names()}
     wanted = str(name).upper()
     if wanted not in known:
-        near = get_close_matches(wanted, known, n=1, cutoff=0.7)
-        hint = f"did you mean {known[near[0]]}?" if near else "use a name such as XNYS or 24/7"
-        raise ValueError(f"unknown calendar {quoted(name)}; {hint}")
+        hint = suggestion(wanted, list(known.values())) or "; use a name such as XNYS or 24/7"
+        raise ValueError(f"unknown calendar {quoted(name)}{hint}")
     return str(library.resolve_alias(known[wanted]))
 
 
