@@ -3,22 +3,22 @@
 import asyncio
 import shlex
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
+from functools import partial
 
 import click
 
 from streamfit.cli.display import formats
 from streamfit.cli.display.daemon_settings import DaemonSettings
-from streamfit.cli.export import stored
 from streamfit.cli.flags.settings import CONNECTING, with_settings
-from streamfit.engine.bar import Bar
-from streamfit.engine.mend import Marked, Mend, with_mends
+from streamfit.cli.renaming import copy_symbol
+from streamfit.engine.mend import Marked
 from streamfit.engine.result import Result
 from streamfit.engine.tick import (
     Change,
     Deletion,
-    Split,
+    Tick,
     checked_day,
     checked_split,
     checked_symbol,
@@ -32,9 +32,6 @@ from streamfit.sending import recipient, sender
 from streamfit.sending.recipient import Recipient
 from streamfit.sending.tick_messages import AnyTick
 from streamfit.settings import Settings
-
-_ROUNDS = 5
-"""How often a rename copies what is new, since ticks may still come under the old name."""
 
 
 def _ratio(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:
@@ -92,48 +89,48 @@ def fix(
     streamfit fix ABC --forget
     """
     checked_symbol(symbol, len(symbol))
-    corrects = split is not None or any(price is not None for price in prices.values())
-    if corrects + delete + accept + undo + forget + (rename is not None) != 1:
+    switches = {"delete": delete, "accept": accept, "undo": undo, "forget": forget}
+    jobs = [name for name, given in switches.items() if given]
+    jobs += ["rename"] * (rename is not None)
+    jobs += ["correct"] * any(each is not None for each in (split, *prices.values()))
+    if len(jobs) != 1:
         raise click.UsageError(
             "give prices or --split, or one of --delete, --accept, --undo, --rename and --forget"
         )
-    if (day is None) == (corrects or delete or accept or undo):
-        raise click.UsageError("give the DATE" if day is None else "that takes no DATE")
+    tick = _tick(jobs[0], day and day.date(), split, prices)
     if rename == symbol:
         raise click.UsageError("the new name is the old one")
-    tick: Deletion | Marked = Deletion(None)
-    if day is not None and (accept or undo):
-        tick = Marked(checked_day(day.date()), "accept" if accept else "undo")
-    elif day is not None:
-        tick = Marked(day.date(), "mend", _change(day.date(), split, delete, prices))
 
     daemon, before = asyncio.run(_look(settings, symbol))
     if (accept or undo) and not daemon.mends:
-        flag = "--accept" if accept else "--undo"
-        raise StreamfitError(f"the daemon is too old for {flag}; upgrade it to 0.2.0 or later")
+        raise StreamfitError(f"the daemon is too old for --{jobs[0]}; upgrade it to 0.2.0 or later")
     if rename is not None:
         asyncio.run(_look(settings, checked_symbol(rename, len(rename))))
-        _copy(settings, symbol, rename)
+        copy_symbol(settings, symbol, rename, partial(_store, settings, rename))
     _store(settings, symbol, [tick])
     _, after = asyncio.run(_look(settings, rename or symbol))
-    click.echo(_outcome(symbol, rename, tick, before, after), err=True)
-    if (delete or prices["high"] is not None) and not daemon.mends:
-        click.echo("The daemon is too old to keep a mend: a feed may put the bar back.", err=True)
-    if tick.day is not None and prices["high"] is not None:
-        _warn_if_closed(daemon, symbol, tick.day)
+    for line in [_outcome(symbol, rename, tick, before, after), *_caveats(daemon, symbol, tick)]:
+        click.echo(line, err=True)
     if after:
-        write = formats.writer("table", sys.stdout, [rename or symbol])
-        for result in after:
-            write(result)
-        for cure in formats.cures(after):
-            click.echo(cure)
+        _show(rename or symbol, after)
 
 
-def _change(
-    day: date, split: float | None, delete: bool, prices: dict[str, float | None]
-) -> Change:
-    if delete:
-        return Deletion(checked_day(day))
+def _tick(
+    job: str, day: date | None, split: float | None, prices: dict[str, float | None]
+) -> Deletion | Marked:
+    """The tick that does the job. A rename, too, ends by forgetting the symbol."""
+    if (day is None) != (job in ("rename", "forget")):
+        raise click.UsageError("give the DATE" if day is None else "that takes no DATE")
+    if day is None:
+        return Deletion(None)
+    if job == "correct":
+        return Marked(day, "mend", _correction(day, split, prices))
+    if job == "delete":
+        return Marked(day, "mend", Deletion(checked_day(day)))
+    return Marked(checked_day(day), "accept" if job == "accept" else "undo")
+
+
+def _correction(day: date, split: float | None, prices: dict[str, float | None]) -> Change:
     high, low = prices["high"], prices["low"]
     if high is not None and low is not None:
         for name, price in prices.items():
@@ -146,13 +143,6 @@ def _change(
     return checked_split(day, split)
 
 
-def _warn_if_closed(daemon: Recipient, symbol: str, day: date) -> None:
-    """Prices for a closed day are stored, since it may have had a special session."""
-    if calendar := DaemonSettings(daemon.settings).calendar_closed_on(symbol, day):
-        undo = f"streamfit fix {shlex.quote(symbol)} {day} --delete"
-        click.echo(f"{day} is no trading day of {calendar}. If it was a slip: {undo}", err=True)
-
-
 def _store(settings: Settings, symbol: str, ticks: Sequence[AnyTick]) -> None:
     report = asyncio.run(sender.store(settings, {symbol: ticks}))
     if len(ticks) == 1 and report.reasons:
@@ -160,62 +150,6 @@ def _store(settings: Settings, symbol: str, ticks: Sequence[AnyTick]) -> None:
     report.check()
     if report.stored < report.total:
         raise StreamfitError(report.summary())
-
-
-def _copy(settings: Settings, old: str, new: str) -> None:
-    """Give the new symbol the bars, splits and mends of the old one, for days that have none."""
-    own, own_mends = _held(settings, new)
-    copied = dict[date, Bar | Split]()
-    for _ in range(_ROUNDS):
-        bars, mends = _held(settings, old)
-        if not bars:
-            raise StreamfitError(f"the store has no bars for {quoted(old)}")
-        fresh = list(_lacking(own, [bar for day, bar in bars.items() if copied.get(day) != bar]))
-        if not fresh:
-            lacking = [mend for day, mend in mends.items() if day not in own_mends]
-            _copy_mends(settings, new, lacking, own)
-            return
-        _store(settings, new, fresh)
-        if not _held(settings, new)[0].keys() >= bars.keys():
-            raise StreamfitError(
-                f"the bars were copied, but from a store that is not this daemon's, so "
-                f"{quoted(old)} was kept; name the right one with --state-dir or --cluster"
-            )
-        copied = bars
-    raise StreamfitError(f"ticks keep coming for {quoted(old)}; stop its feed, and try again")
-
-
-def _copy_mends(
-    settings: Settings, new: str, mends: list[Mend], own: Mapping[date, Bar | Split]
-) -> None:
-    """Store the mends under the new symbol, and apply them to the bars that were its `own`."""
-    if not mends:
-        return
-    rows = with_mends([*_held(settings, new)[0].values(), *mends])
-    ticks = [row for row in rows if isinstance(row, Marked)]
-    ticks += [tick._replace(mark="poll") for tick in ticks if isinstance(own.get(tick.day), Bar)]
-    _store(settings, new, ticks)
-
-
-def _held(settings: Settings, symbol: str) -> tuple[dict[date, Bar | Split], dict[date, Mend]]:
-    rows = [row for _, held in stored(settings, [symbol]).symbols for row in held]
-    mends = {row.day: row for row in rows if isinstance(row, Mend)}
-    return {row.day: row for row in rows if not isinstance(row, Mend)}, mends
-
-
-def _lacking(own: Mapping[date, Bar | Split], old: Sequence[Bar | Split]) -> Iterator[Bar | Split]:
-    """The `old` bars and splits that the new symbol lacks. Its feed may have begun already."""
-    first = min((day for day, each in own.items() if isinstance(each, Bar)), default=None)
-    for each in old:
-        kept, ratio = own.get(each.day), each.split if isinstance(each, Bar) else each.ratio
-        if kept is None:
-            yield each
-        elif isinstance(kept, Split):
-            if isinstance(each, Bar):
-                yield each._replace(split=kept.ratio)
-        elif each.day == first and kept.split is None and ratio is not None:
-            # All before it are the old symbol's bars, and so in the unit that this split divides.
-            yield Split(each.day, ratio)
 
 
 async def _look(settings: Settings, symbol: str) -> tuple[Recipient, list[Result]]:
@@ -266,3 +200,24 @@ def _outcome(
             "until a feed brings those again."
         )
     return done
+
+
+def _caveats(daemon: Recipient, symbol: str, tick: Deletion | Marked) -> Iterator[str]:
+    """Warnings about a bar that was replaced or deleted."""
+    change = tick.change if isinstance(tick, Marked) else None
+    if isinstance(change, Tick | Deletion) and not daemon.mends:
+        yield "The daemon is too old to keep a mend: a feed may put the bar back."
+    # Prices for a closed day are stored all the same, since it may have had a special session.
+    if isinstance(change, Tick) and (
+        calendar := DaemonSettings(daemon.settings).calendar_closed_on(symbol, change.day)
+    ):
+        cure = f"streamfit fix {shlex.quote(symbol)} {change.day} --delete"
+        yield f"{change.day} is no trading day of {calendar}. If it was a slip: {cure}"
+
+
+def _show(symbol: str, results: list[Result]) -> None:
+    write = formats.writer("table", sys.stdout, [symbol])
+    for result in results:
+        write(result)
+    for cure in formats.cures(results):
+        click.echo(cure)
