@@ -6,6 +6,7 @@ import tomli_w
 from streamfit.cli.flags.settings import EVERY, with_settings
 from streamfit.engine.alerts.mistakes import level_warnings, unmatched
 from streamfit.feed import prerequisites
+from streamfit.pipeline.notices.heartbeat import heartbeat_url
 from streamfit.pipeline.notices.receivers import receivers
 from streamfit.settings import Settings
 
@@ -15,6 +16,7 @@ from streamfit.settings import Settings
 def config(settings: Settings) -> None:
     """Check the settings, and print those in force as TOML. Secrets are masked."""
     receivers(settings)
+    heartbeat_url(settings)
     prerequisites.check(settings)
     for warning in [*level_warnings(settings.alerts, settings.spec), *_unmatched(settings)]:
         click.echo(f"Warning: {warning}", err=True)

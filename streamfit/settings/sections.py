@@ -122,7 +122,9 @@ class HealthSettings(Section):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        self.read_heartbeat_url()
+        """Check a URL that is given directly. Only the commands that need its file read that."""
+        if self.heartbeat_url:
+            self.read_heartbeat_url()
         return self
 
     def read_heartbeat_url(self) -> str | None:
@@ -148,7 +150,9 @@ class Notify(Section):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        self.read_url()
+        """Check a URL that is given directly. Only the commands that need its file read that."""
+        if self.url or not self.url_file:
+            self.read_url()
         return self
 
     def read_url(self) -> str:

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support.daemon import streamfit
 from tests.support.receiver import SECRET, Receiver
 from tests.support.waiting import free_port
@@ -40,3 +42,16 @@ def test_the_heartbeat_is_tried_too_and_a_receiver_learns_whether_it_gets_troubl
     done = streamfit("notify", "--config", config)
     assert done.stdout == "heartbeat: not sent: it answered with HTTP status 404\n"
     assert done.returncode == 1 and SECRET not in done.stderr
+
+
+@pytest.mark.parametrize("key", ["notify.url_file", "health.heartbeat_url_file"])
+def test_only_the_commands_that_use_a_secrets_file_need_it(tmp_path, key):
+    (tmp_path / "s.toml").write_text(f'{key} = "absent"\nlisten = "127.0.0.1:{free_port()}"')
+
+    def run(*arguments, **options):
+        return streamfit(*arguments, "--config=s.toml", cwd=tmp_path, **options)
+
+    for command in (["config"], ["notify"], ["run", "--http=off"]):
+        done = run(*command)
+        assert done.returncode == 1 and "_file absent: No such file" in done.stderr
+    assert run("fit", "-", input="date,high,low\n2024-03-01,2,1\n2024-03-04,3,2").returncode == 0

@@ -66,7 +66,7 @@ def test_a_secrets_file_is_looked_for_here_and_then_among_the_credentials(
 
 def test_a_url_in_the_place_of_its_file_is_not_repeated(loaded):
     with pytest.raises(StreamfitError, match="looks like a URL") as refusal:
-        loaded('notify.url_file = "json://127.0.0.1:9/s3cret"')
+        loaded('web.token_file = "json://127.0.0.1:9/s3cret"')
     assert "s3cret" not in str(refusal.value)
 
 
