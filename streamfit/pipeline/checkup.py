@@ -5,6 +5,7 @@ that match no symbol, and calendars that run out.
 """
 
 import asyncio
+import math
 import time
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -38,6 +39,10 @@ _BREAK_SECONDS = 30
 _DAYS_AHEAD = 2
 """A bar dated further ahead is refused, so one that is stored shows that the clock went back."""
 
+_CATCH_UP_PAUSE = 0.25
+"""A feed has stopped catching up once no symbol has recovered for this share of `notify_after`."""
+
+_CATCH_UP_CURE = "wait; a vendor's rate limit lets only so many symbols through at a time"
 _FEED_CURE = "check that the vendor still has the feed's symbols, their calendar, and our clock"
 
 Findings = dict[Key, tuple[str, str]]
@@ -66,6 +71,8 @@ class Checkup:
         self._live = live
         self._found: Findings = {}
         self._waits: dict[str, _Wait] = {}
+        self._late: dict[str, tuple[int, float]] = {}
+        """By feed: how many of its symbols are late, and when that number last fell."""
         self._idle_rules: Findings = {}
         self._held_before: object = None
         """What stood for the set of symbols in the last round."""
@@ -126,7 +133,11 @@ class Checkup:
         return self._idle_rules
 
     def _check_feed(self, settings: Settings, name: str, feed: Feed, now: float) -> Steps[Findings]:
-        """Each listed symbol that is late is a trouble. If all are, it is the feed's instead."""
+        """Each listed symbol that is late is a trouble. If all are, it is the feed's instead.
+
+        It stays the feed's while they recover one by one. Otherwise the first bar after an outage
+        would turn one trouble into thousands, whose ends would be told for an hour.
+        """
         summaries, whole = self._live.summaries, _of_whole_feed(name)
         since = self._waiting_since(name, feed, now)
         causes: dict[str, str] = {}
@@ -141,11 +152,16 @@ class Checkup:
                 causes[symbol] = cause
             yield
         found: Findings = {}
+        recovering = self._is_recovering(settings, name, len(causes), now)
         if len(causes) == len(feed.symbols):
             cause = next(iter(causes.values()))
             if len(causes) > 1:
                 cause = f"all {len(causes):,} symbols of {name} are behind or have no bars: {cause}"
             found[whole] = cause, _FEED_CURE
+        elif recovering and whole in self._found:
+            cause = f"all symbols of {name} were behind or had no bars, and it is catching up"
+            found[whole] = cause, _CATCH_UP_CURE
+        if found:  # only those that were late before the others keep a trouble of their own
             causes = {each: causes[each] for each in causes if ("symbol", each) in self._found}
         cure = (
             f"check its name at {name}, and its calendar. If it is delisted, take it off the feed"
@@ -156,6 +172,14 @@ class Checkup:
             for symbol, cause in causes.items()
             if ("symbol", at_feed(symbol, name)) not in self._live.health
         }
+
+    def _is_recovering(self, settings: Settings, name: str, late: int, now: float) -> bool:
+        """Whether some of a feed's symbols are still late, but fewer than a moment ago."""
+        before, fell_at = self._late.get(name, (late, -math.inf))
+        if late < before:
+            fell_at = now
+        self._late[name] = late, fell_at
+        return late > 0 and 0 <= now - fell_at < _CATCH_UP_PAUSE * settings.health.notify_after
 
     def _check_unlisted(
         self, settings: Settings, name: str, feed: Feed, now: float

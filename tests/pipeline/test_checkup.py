@@ -67,6 +67,18 @@ def test_a_delisting_is_that_symbols_trouble_and_lasts_through_its_feeds(desk):
     assert not desk.at("2025-04-25T12:01")
 
 
+def test_a_feed_keeps_its_one_trouble_while_its_symbols_catch_up_one_by_one(desk):
+    desk = desk(feeds=[SHARES | {"symbols": ["A", "B", "C", "D"]}])
+    desk.bars(date(2025, 4, 10), "A", "B", "C", "D")
+    whole = desk.at("2025-04-18T12:00:00").keys()
+    for symbol, seconds in [("A", 10), ("B", 30), ("C", 50)]:
+        desk.bars(THURSDAY, symbol)
+        assert desk.at(f"2025-04-18T12:00:{seconds}").keys() == whole
+    (trouble,) = desk.at("2025-04-18T12:01:19").values()
+    assert trouble.stops_heartbeat and "is catching up" in trouble.cause
+    assert desk.at("2025-04-18T12:01:21").keys() == {("symbol", "D")}
+
+
 def test_a_feed_whose_only_symbol_is_behind_brings_nothing_and_stops_the_heartbeat(desk):
     desk = desk(feeds=[SHARES | {"symbols": ["A"]}])
     desk.bars(THURSDAY, "A", days=1)
