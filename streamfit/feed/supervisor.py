@@ -9,6 +9,7 @@ import signal
 import sys
 import time
 from asyncio.subprocess import PIPE, Process
+from collections.abc import Iterable
 from contextlib import suppress
 
 from pydantic import ValidationError
@@ -59,14 +60,18 @@ class Supervisor:
         wanted = settings.named_feeds
         unwanted = [each for each in self._running if wanted.get(each.name) != each.feed]
         await self._stop(unwanted)
+        # A reload cures nothing by itself, so a changed feed keeps its troubles until it works.
         for keeper in unwanted:
             del self._running[keeper]
-            keeper.clear_symbols()
-            if keeper.name not in wanted:  # one that was only changed keeps it until it works
-                keeper.clear_feed()
+            if keeper.name in wanted:
+                keeper.clear_symbols(but=wanted[keeper.name].symbols)
+            else:
+                keeper.clear_all()
+        troubled = {each.name: each.troubled for each in unwanted}
         kept = {each.name for each in self._running}
         for name in (each for each in wanted if each not in kept):
             keeper = _Keeper(settings, name, self._health)
+            keeper.troubled = troubled.get(name, set())
             self._running[keeper] = asyncio.create_task(keeper.run())
 
     async def _stop(self, keepers: list["_Keeper"]) -> None:
@@ -85,8 +90,7 @@ async def keep_running(settings: Settings, feed: Feed, health: Health) -> None:
     try:
         await keeper.run()
     finally:
-        keeper.clear_symbols()
-        keeper.clear_feed()
+        keeper.clear_all()
 
 
 class _Keeper:
@@ -96,8 +100,8 @@ class _Keeper:
         self.name, self.feed = name, settings.named_feeds[name]
         self._health = health
         self._briefing = child.briefing(settings, self.feed)
-        self._troubled: set[str] = set()
-        """The subjects of the troubles that its symbols have."""
+        self.troubled: set[str] = set()
+        """The symbols that it has reported a trouble of."""
         self._relapses = 0
         self._began = 0.0
         self._worked = self._failing = False
@@ -107,7 +111,11 @@ class _Keeper:
         backoff = Backoff(first=1, cap=60)
         while True:
             self._began, self._worked, self._failing = time.monotonic(), False, False
-            cause = await self._run_once()
+            try:
+                cause = await self._run_once()
+            except Exception as error:  # nobody awaits this task, so it would end in silence
+                log.exception("a feed cannot be run", feed=self.name)
+                cause = f"the feed {self.name} cannot be run ({type(error).__name__})"
             if cause is not None:
                 self._health.report("feed", cause, _RESTARTS, self.name)
             self._relapses = 0 if self._steady else self._relapses + self._worked
@@ -118,12 +126,17 @@ class _Keeper:
             log.warning("a feed will restart", feed=self.name, **why, retry_in=round(delay, 1))
             await asyncio.sleep(delay)
 
-    def clear_feed(self) -> None:
+    def clear_all(self) -> None:
+        self.clear_symbols()
         self._health.clear("feed", self.name)
 
-    def clear_symbols(self) -> None:
-        while self._troubled:
-            self._health.clear("symbol", self._troubled.pop())
+    def clear_symbols(self, but: Iterable[str] = ()) -> None:
+        for symbol in self.troubled.difference(but):
+            self._clear_symbol(symbol)
+
+    def _clear_symbol(self, symbol: str) -> None:
+        self.troubled.discard(symbol)
+        self._health.clear("symbol", at_feed(symbol, self.name))
 
     @property
     def _steady(self) -> bool:
@@ -146,8 +159,6 @@ class _Keeper:
             with suppress(ProcessLookupError):
                 process.kill()
             return f"the feed {name} hung for {child.SILENT_SECONDS} s"
-        except Exception as error:  # such as a line too long to read, which must not end us
-            return f"the reports of the feed {name} cannot be read ({type(error).__name__})"
         finally:
             await _end(process)
         if status < 0:
@@ -171,12 +182,11 @@ class _Keeper:
     def _take(self, report: child.Verdict) -> None:
         problem = report.problem
         if report.symbol is not None:
-            subject = at_feed(report.symbol, self.name)
             if problem is None:
-                self._troubled.discard(subject)
-                self._health.clear("symbol", subject)
+                self._clear_symbol(report.symbol)
             else:
-                self._troubled.add(subject)
+                self.troubled.add(report.symbol)
+                subject = at_feed(report.symbol, self.name)
                 self._health.report("symbol", problem.cause, problem.cure, subject)
             return
         self._failing = problem is not None
@@ -185,7 +195,7 @@ class _Keeper:
         else:
             self._worked = True
             if self._relapses < _MOST_RELAPSES or self._steady:
-                self.clear_feed()
+                self._health.clear("feed", self.name)
 
 
 async def _end(process: Process) -> None:

@@ -126,7 +126,7 @@ async def test_a_killed_feed_keeps_its_troubles_until_the_next_one_works(start, 
     [
         (AWAY + "raise StreamfitError('vendor away')", "vendor away", "wait"),
         ("raise KeyError('s3cret')", "it crashed with KeyError", "traceback"),
-        ("import os; os.write(report.args[0], bytes(10**5))", "read (ValueError)", "started again"),
+        ("import os; os.write(report.args[0], bytes(10**5))", "run (ValueError)", "started again"),
         ("import os; os._exit(3)", "the feed yahoo ended with status 3", "started again"),
     ],
 )
@@ -175,6 +175,33 @@ async def test_only_feeds_that_changed_are_restarted(start, health):
     assert set(processes()) == {"yahoo", "binance", "kraken"}
     assert processes()["yahoo"] == old["yahoo"] and processes()["binance"] != old["binance"]
     assert {each.stem for each in Path().glob("*.drained")} == {"A", "O"}
+
+
+async def test_a_changed_feed_keeps_the_troubles_of_the_symbols_that_it_still_lists(start, health):
+    def listing(*symbols):
+        return Settings.model_validate({"feeds": [{"source": "binance", "symbols": symbols}]})
+
+    Path("X").write_text(DELISTED + DELISTED.replace("'A'", "'B'"))
+    Path("Y").write_text(AWAY)
+    running = Supervisor(listing("X", "A", "B"), health)
+    start(running.run())
+    await eventually(lambda: len(health.troubles) == 2)
+    running.follow(listing("Y", "A"))
+    await eventually(lambda: ("feed", "binance") in health)
+    assert set(causes(health)) == {("feed", "binance"), ("symbol", "A from binance")}
+    running.follow(Settings())
+    await eventually(lambda: not health.troubles)
+
+
+async def test_an_unforeseen_error_in_starting_a_feed_is_a_trouble_and_is_outlasted(
+    start, health, monkeypatch
+):
+    with monkeypatch.context() as patch:
+        patch.setattr(asyncio, "create_subprocess_exec", None)
+        start(Supervisor(feeds(yahoo=("A", WORKS)), health).run())
+        await eventually(lambda: health.troubles)
+        assert causes(health) == {("feed", "yahoo"): "the feed yahoo cannot be run (TypeError)"}
+    await eventually(lambda: not health.troubles)
 
 
 async def test_a_node_that_gives_a_feed_up_drops_its_troubles(start, health):
