@@ -173,7 +173,7 @@ class Forwarder:
         if self._takes_nothing and was_connected:
             self._block(_TAKES_NOTHING)
         else:
-            self._block(problem_in(error, "check that the broker is running, and its address"))
+            self._block(problem_in(error))
 
     def _count_hang_up(self) -> None:
         self._hang_ups += 1

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from streamfit.errors import StreamfitError
+from streamfit.mqtt.errors import BrokerError, Refused
 
 
 class Problem(NamedTuple):
@@ -50,12 +51,16 @@ class NoBars(Fault):
         super().__init__(cause, cure or "check its spelling, or remove it if it is delisted")
 
 
-def problem_in(error: StreamfitError, otherwise: str = "correct this feed's settings") -> Problem:
-    """Any error of ours as a problem. Most end with their cure, after a semicolon."""
-    if isinstance(error, Fault):
-        return error.problem
-    cause, _, cure = str(error).rpartition("; ")
-    return Problem(cause, cure) if cause else Problem(cure, otherwise)
+def problem_in(error: StreamfitError) -> Problem:
+    """Any error of ours as a problem. Unless it is a `Fault`, its type decides the cure."""
+    match error:
+        case Fault():
+            return error.problem
+        case Refused():
+            return Problem(str(error), "mend that at the broker, or in the settings and restart")
+        case BrokerError():
+            return Problem(str(error), "check that the broker is running, and its address")
+    return Problem(str(error), "mend that, and the feed is tried again by itself")
 
 
 def retry_after(header: str | None, otherwise: float) -> float:

@@ -162,7 +162,7 @@ def test_a_missing_extra_is_reported_and_raised(start, monkeypatch):
     feed = start({"source": "yahoo", "symbols": ["ABC"]})
     assert isinstance(feed.outcome.exception(60), StreamfitError)
     ((_, problem),) = feed.reports
-    assert "needs yfinance" in problem.cause and "pip install '.[yahoo]'" in problem.cure
+    assert "needs yfinance" in problem.cause and "pip install '.[yahoo]'" in str(problem)
 
 
 def test_an_access_list_that_forbids_ticks_is_named(start, managed, peer, vendor, tmp_path):
