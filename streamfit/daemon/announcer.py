@@ -30,7 +30,7 @@ class Announcer:
         self._ownership = ownership
         self._census = Census(live)
         self._said: Status | None = None
-        """What the broker retains, if it is ours."""
+        """The status that we last published, unless the broker may now hold another."""
         self._refresh_at = 0.0
         self._confirm_by = math.inf
         self._stalled_by: str | None = None
@@ -102,7 +102,7 @@ class Announcer:
         )
 
     def _troubles(self) -> list[Trouble]:
-        """The broker's trouble ends only once we have subscribed, which is after we can publish."""
+        """The troubles to publish. Whoever can read the status has no need of the broker's."""
         return [each for each in self._live.health.troubles if each.kind != "broker"]
 
     def _say(self, outlet: Connection, news: Status) -> None:

@@ -160,7 +160,7 @@ class Exchange:
 
 
 def _steady_the_rate_limiter() -> None:
-    """ccxt's goes by the time of day, so a clock set back an hour would stop it for an hour."""
+    """Give ccxt's rate limiter a steady clock. Set back an hour, its own stops it for an hour."""
     limiter: Any = sys.modules.get("ccxt.async_support.base.throttler")
     if getattr(limiter, "time", None) is time.time:
         limiter.time = time.monotonic

@@ -57,7 +57,7 @@ class Forwarder:
         self._link: Connection | None = None
         self._has_connected = self._has_delivered = self._probe_passed = False
         self._hang_ups = self._strikes = 0
-        """Of connections that have ended with a message under way, since one was confirmed."""
+        """The hang-ups with a message under way, and the strikes, since the last confirmation."""
         self._takes_nothing = False
         """Whether the broker has hung up on probes too, and has confirmed nothing since."""
         self._awaited_since: float | None = None

@@ -57,7 +57,7 @@ class Outcome(NamedTuple):
 
     messages: list[Polled]
     urgent: bool
-    """If not, they only repeat the last week."""
+    """Whether to send them at once. Otherwise they only repeat the last week."""
 
 
 class PolledSymbol:
@@ -108,7 +108,7 @@ class PolledSymbol:
         return Outcome(_messages(self.name, sorted(bars), [*map(Deletion, closed)]), urgent)
 
     def shortfall(self, depth: int) -> Problem | None:
-        """A young symbol has few bars too, but that is nobody's fault."""
+        """The problem of a vendor that cuts its history short. A young symbol is no problem."""
         if not self._cut or len(self.bars) >= depth:
             return None
         return Problem(
@@ -161,7 +161,7 @@ class PolledSymbol:
 
 
 def _acceptable(bar: Bar, scale: ScaleName) -> bool:
-    """A bar that the daemon must refuse is sent once, for its refusal, and is not repeated."""
+    """Whether the daemon can take a bar. Any other is sent once, for its refusal, and no more."""
     try:
         checked_tick(scale, date.min, bar.high, bar.low, bar.open, bar.close)
     except BadTick:

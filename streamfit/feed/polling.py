@@ -43,7 +43,7 @@ class Poller:
         self._every = self._round_seconds = every
         self._round: list[PolledSymbol] = []
         self._repeats: list[Polled] = []
-        """These wait for the round's end. The daemon syncs its disk for each batch of messages."""
+        """Unchanged bars to send again. They go together at the round's end, to save disk syncs."""
         self._failing: dict[str, _Failing] = {}
         self._answers = 0
         self._asked_at: float | None = None
@@ -66,7 +66,10 @@ class Poller:
                 await asyncio.sleep(began + self._every - time.monotonic())
 
     async def finish_round(self, backlog: Backlog, daemon: DaemonView) -> None:
-        """A round outlasts an outage, or a rate limit would starve the last symbols."""
+        """Poll the symbols that are left in this round, or begin a new round.
+
+        An outage does not restart the round, or a rate limit would starve the last symbols.
+        """
         daemon.breaks += self._clock_jumped()
         if not (self._round or self._repeats):
             self._round = self._symbols[::-1]
@@ -123,6 +126,6 @@ class Poller:
         return Problem(cause, PATIENCE if self._answers else example.cure)
 
     def _clock_jumped(self) -> bool:
-        """While the clock was behind, the daemon will have refused the newest days."""
+        """Whether the clock was just set. While it was behind, the newest days were refused."""
         before, self._clock_offset = self._clock_offset, time.time() - time.monotonic()
         return abs(self._clock_offset - before) > _JUMP_SECONDS

@@ -16,10 +16,10 @@ class Problem(NamedTuple):
 
 
 Report = Callable[[str | None, Problem | None], None]
-"""Is told a symbol, or None for the feed itself, and its problem, or None if all is well."""
+"""A callback that takes a symbol (None for the feed itself) and its problem (None if well)."""
 
 Verdicts = dict[str | None, Problem | None]
-"""The same pairs. What has not been tried yet is left out."""
+"""The problem of each symbol and of the feed, as in `Report`. One not yet tried is left out."""
 
 PATIENCE = "the feed keeps trying; if this lasts, check the network and the vendor's status page"
 """The cure for a vendor that is away."""

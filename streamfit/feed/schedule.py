@@ -17,7 +17,7 @@ _REVIEW_SECONDS = 3300
 """All bars are sent again after that many polls or this many seconds, whichever is sooner."""
 
 _OLDER_REVIEW_SECONDS = 86400
-"""A daemon that takes no repeats is sent only changes. Old days are checked for some this often."""
+"""How often old days are checked for changes, for an older daemon that takes no repeats."""
 
 
 class Reach(Enum):
@@ -41,7 +41,10 @@ class Schedule:
         self._review_at = 0.0
         self._breaks = 0
         self._calm_until = 0
-        """Before this poll a further break brings no review, so a bad link causes no flood."""
+        """The number of the first poll at which a new break may bring a review of all bars.
+
+        Without this pause, a link that keeps breaking would flood the broker.
+        """
 
     def due(self, daemon: DaemonView, next_poll_in: float) -> Reach:
         if not daemon.mends:

@@ -42,7 +42,7 @@ def blames_the_key(complaint: str) -> bool:
 
 
 def is_bare_pong(payload: bytes) -> bool:
-    """Such an answer to a ping is no JSON, so the daemon would refuse it."""
+    """Whether a message is the plain word `pong`. That is no JSON, so it must not be relayed."""
     return len(payload) < 8 and payload.strip().lower() == b"pong"
 
 

@@ -27,8 +27,9 @@ _RESTARTS = "it is started again by itself; if this goes on, see the log and the
 
 _STEADY_SECONDS = 60
 _MOST_RELAPSES = 2
-"""After this many processes in a row have worked and soon died, the next must last
-`_STEADY_SECONDS` to count as working. Or else no trouble would last long enough to be told."""
+"""A relapse is a process that says that it works, and dies within `_STEADY_SECONDS`. After this
+many in a row, the feed's trouble stays until a process has lasted that long. Otherwise each restart
+would clear the trouble before it had lasted long enough for a notice."""
 
 
 class Supervisor:
@@ -57,6 +58,7 @@ class Supervisor:
             await self._stop(list(self._running))
 
     async def _match(self, settings: Settings) -> None:
+        """Stop the feeds that the settings have changed or dropped, and start those they add."""
         wanted = settings.named_feeds
         unwanted = [each for each in self._running if wanted.get(each.name) != each.feed]
         await self._stop(unwanted)
@@ -84,7 +86,10 @@ class Supervisor:
 
 
 async def keep_running(settings: Settings, feed: Feed, health: Health) -> None:
-    """Run one feed until cancelled. Its troubles then go, since another node may take it over."""
+    """Run one feed on a cluster's node until cancelled.
+
+    Its troubles are then cleared, since another node may take the feed over.
+    """
     name = next(name for name, each in settings.named_feeds.items() if each == feed)
     keeper = _Keeper(settings, name, health)
     try:
@@ -104,8 +109,10 @@ class _Keeper:
         """The symbols that it has reported a trouble of."""
         self._relapses = 0
         self._began = 0.0
-        self._worked = self._failing = False
-        """Whether the present process has ever said that it works, and last said that it fails."""
+        self._worked = False
+        """Whether the present process has ever reported that the feed works."""
+        self._failing = False
+        """Whether its last report of the feed was a problem, which then explains its exit."""
 
     async def run(self) -> None:
         backoff = Backoff(first=1, cap=60)
@@ -175,7 +182,7 @@ class _Keeper:
         async with asyncio.timeout(child.SILENT_SECONDS) as silence:
             async for line in process.stdout:
                 silence.reschedule(loop.time() + child.SILENT_SECONDS)
-                with suppress(ValidationError):  # something printed as Python started
+                with suppress(ValidationError):  # a stray line, printed as Python started
                     self._take(child.Verdict.model_validate_json(line))
             return await process.wait()
 
@@ -199,7 +206,7 @@ class _Keeper:
 
 
 async def _end(process: Process) -> None:
-    """Have the process drain. It is killed if it takes too long, or if we are cancelled again."""
+    """Tell the process to send what it holds and exit. Kill it if it is slow, or if cancelled."""
     assert process.stdin is not None
     process.stdin.close()
     try:

@@ -25,10 +25,10 @@ from streamfit.settings.feeds import Feed
 from streamfit.steps import Steps
 
 _EVERY, _PER_SYMBOL = 1.0, 0.001
-"""Seconds between rounds, and more for each symbol, so that their share of the CPU is small."""
+"""Seconds between rounds, and more for each symbol, to keep the checkup's CPU time small."""
 
 _FAIR_SECONDS, _FAIR_POLLS = 120, 10
-"""A polled feed that has brought no new symbol for this long, and this many polls, has no more."""
+"""A polled feed's backfill is over once no new symbol has come for this long plus these polls."""
 
 _FAIR_TRADING_SECONDS = 3600
 """A WebSocket brings a symbol only when it trades, so it is given this much trading time."""
@@ -51,13 +51,13 @@ Findings = dict[Key, tuple[str, str]]
 
 @dataclass
 class _Wait:
-    """The wait for the first bars of a feed's symbols."""
+    """The wait for the first bars of a feed's symbols, during which having none is no trouble."""
 
     feed: Feed
     held: int
-    """How many of its symbols have bars."""
+    """How many of the feed's symbols have bars."""
     since: float
-    """From when it has been free to bring more, and has not."""
+    """When the wait began: at the feed's start, its last new symbol, or the end of an outage."""
     worked_at: float
     """When both the feed and the daemon were last seen to work."""
 
@@ -70,12 +70,14 @@ class Checkup:
         """Replace these to change the feeds and rules, from the next round on."""
         self._live = live
         self._found: Findings = {}
+        """The troubles that the last round found."""
         self._waits: dict[str, _Wait] = {}
         self._late: dict[str, tuple[int, float]] = {}
         """By feed: how many of its symbols are late, and when that number last fell."""
         self._idle_rules: Findings = {}
+        """The advice about rules that match no symbol."""
         self._held_before: object = None
-        """What stood for the set of symbols in the last round."""
+        """The count of symbols in the last round, and the newest symbol."""
         self._matched_for: object = None
         """The settings and the symbols that `_idle_rules` was worked out for."""
         self._log = Throttle(20)
@@ -108,7 +110,10 @@ class Checkup:
             yield
 
     def _check_clock(self, settings: Settings, today: date) -> Findings:
-        """With the clock set back, no newer bar is asked for or taken, and none seems due."""
+        """A trouble if a fed symbol has a bar from the future, as when the clock was set back.
+
+        Nothing else would show that: newer bars are then refused, and no symbol seems behind.
+        """
         fed = (self._live.summaries.get(each) for feed in settings.feeds for each in feed.symbols)
         results = (summary.longest for summary in fed if summary and summary.longest)
         newest = max(results, key=lambda result: result.date, default=None)
@@ -118,7 +123,7 @@ class Checkup:
         return {("feed", "the clock"): (cause, "set this machine's clock, or delete that bar")}
 
     def _check_rules(self, settings: Settings) -> Steps[Findings]:
-        """The rules that match no symbol. While a backfill brings symbols, none is added."""
+        """Advice on rules that match no symbol. The first waits until new symbols stop coming."""
         summaries = self._live.summaries
         # A new symbol goes last, so these two change whenever the set of symbols does.
         held = len(summaries), next(reversed(summaries), None)
@@ -143,7 +148,7 @@ class Checkup:
         causes: dict[str, str] = {}
         for symbol in feed.symbols:
             days = settings.for_symbol(symbol).days
-            # A trouble ends with a bar, and not because the wait for one has begun afresh.
+            # A symbol that is already reported stays so, even if its wait has begun afresh.
             known = ("symbol", symbol) in self._found or whole in self._found
             if symbol not in summaries:
                 if known or _has_had_time(feed, days, since, now):
@@ -166,7 +171,7 @@ class Checkup:
         cure = (
             f"check its name at {name}, and its calendar. If it is delisted, take it off the feed"
         )
-        # What the vendor itself says of a symbol is nearer the cause, and is reported already.
+        # Leave out a symbol that the feed reports itself: the vendor's words name the cause.
         return found | {
             ("symbol", symbol): (cause, cure)
             for symbol, cause in causes.items()
@@ -184,7 +189,10 @@ class Checkup:
     def _check_unlisted(
         self, settings: Settings, name: str, feed: Feed, now: float
     ) -> Steps[Findings]:
-        """Judge a WebSocket that lists no symbols by all that no feed lists, but for history."""
+        """Judge a WebSocket that lists no symbols. It is well if any unlisted symbol is current.
+
+        Symbols that were already old when they came are plain history, and do not count.
+        """
         whole, since, cause = _of_whole_feed(name), self._waiting_since(name, feed, now), None
         for symbol, summary in list(self._live.summaries.items()):
             yield
@@ -201,7 +209,8 @@ class Checkup:
     def _waiting_since(self, name: str, feed: Feed, now: float) -> float:
         """When the wait for the feed's missing symbols began.
 
-        A new symbol or an outage starts it anew, but not a moment's break: those may come daily.
+        A new symbol or an outage starts the wait anew. A brief disconnection does not, since a
+        vendor may have one each day, and a wait of a week would then never end.
         """
         live, before = self._live, self._waits.get(name)
         held = sum(map(live.summaries.__contains__, feed.symbols))
@@ -215,12 +224,12 @@ class Checkup:
 
 
 def _of_whole_feed(name: str) -> Key:
-    """It differs from the key under which the feed reports its own failures."""
+    """The key for "all of a feed's symbols are late". The feed's own failures have another."""
     return "feed", f"symbols of {name}"
 
 
 def _last_day(summary: SymbolSummary, days: TradingDays) -> date:
-    """A single bar gives no result, and so no date, but came when the bars last changed."""
+    """The date of a symbol's last bar. A lone bar gives no result, so its arrival stands in."""
     return summary.longest.date if summary.longest else lag.day_at(summary.last_edit, days)
 
 
@@ -243,6 +252,7 @@ def _has_had_time(feed: Feed, days: TradingDays, since: float, now: float) -> bo
 
 
 def _calendars(settings: Settings, today: date) -> Findings:
+    """Advice on each calendar in use whose known years are about to end."""
     names = {settings.calendar, *(each.calendar for each in settings.symbol_patterns)}
     return {
         ("advice", f"calendar {known.name}"): (

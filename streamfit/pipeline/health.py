@@ -89,7 +89,7 @@ class Trouble(BaseModel):
 
 
 def at_feed(symbol: str, feed: str) -> str:
-    """The subject of a trouble that a feed has with a symbol. Our own findings have it bare."""
+    """The subject of a symbol's trouble that a feed reports. The checkup uses the bare symbol."""
     return f"{symbol} from {feed}"
 
 

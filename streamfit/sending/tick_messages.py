@@ -19,13 +19,13 @@ _encode = json.JSONEncoder(separators=(",", ":")).encode
 def message(
     topics: Topics, symbol: str, ticks: Iterable[AnyTick], *, polled: bool = False
 ) -> Publication:
-    """Mends hold for `polled` ticks, and the daemon ignores any of them that changes nothing."""
+    """A message of one symbol's ticks. `polled` ticks undo no mend, and may be mere repeats."""
     payload = array([encoded(symbol, tick, polled=polled) for tick in ticks])
     return Publication(topics.ticks(symbol), payload, retain=False)
 
 
 def encoded(symbol: str, tick: AnyTick, named: bool = False, *, polled: bool = False) -> bytes:
-    """A topic cannot be trusted with every symbol: RabbitMQ turns `BRK.B` into `BRK/B`."""
+    """One tick as JSON. It may name its symbol: RabbitMQ turns the topic `BRK.B` into `BRK/B`."""
     name = {"symbol": symbol} if named or not symbol.isalnum() else {}
     mark = {"streamfit": "poll"} if polled else {}
     return _encode(name | _fields(tick) | mark).encode()
