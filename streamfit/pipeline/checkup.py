@@ -123,7 +123,7 @@ class Checkup:
         return {("feed", "the clock"): (cause, "set this machine's clock, or delete that bar")}
 
     def _check_rules(self, settings: Settings) -> Steps[Findings]:
-        """Advice on rules that match no symbol. The first waits until new symbols stop coming."""
+        """Advice on rules that match no symbol. None is begun while a backfill brings symbols."""
         summaries = self._live.summaries
         # A new symbol goes last, so these two change whenever the set of symbols does.
         held = len(summaries), next(reversed(summaries), None)

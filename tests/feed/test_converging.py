@@ -272,6 +272,17 @@ def test_a_wrong_clock_asks_for_the_right_days_and_its_correction_sends_them_aga
     assert not desk.differences()
 
 
+def test_days_that_were_refused_under_a_clock_behind_at_boot_come_once_it_is_set(desk):
+    desk = desk()
+    desk.clock_error = timedelta(-30)
+    desk.restart_feed()
+    desk.poll(10, lost=True)
+    assert TODAY in desk.differences()
+    desk.clock_error = timedelta()
+    desk.poll()
+    assert not desk.differences()
+
+
 @pytest.mark.parametrize("restarted", [False, True])
 @pytest.mark.parametrize("calendar", [None, "CMES"])
 def test_a_sunday_row_that_is_withdrawn_is_deleted(desk, calendar, restarted):

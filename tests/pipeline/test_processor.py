@@ -1,11 +1,15 @@
 """Work in steps, and what the processor keeps beside the bars."""
 
 import json
+from datetime import UTC, datetime
 
 import pytest
+from structlog.testing import capture_logs
 
 from streamfit.engine.series.series import Series
 from streamfit.mqtt.inbox import Message
+from streamfit.pipeline import processor
+from streamfit.runtime.logs import Throttle
 from tests.support.bars import BASE, day, real
 from tests.support.market import alone, essence
 
@@ -47,6 +51,22 @@ def test_silence_can_be_raised_a_few_symbols_at_a_time(pipeline):
     run = pipeline(alerts=[{"name": "r", "silent_for": 1}])
     run.send("A", [BASE[0] | {"symbol": f"S{n}"} for n in range(5)])
     assert [run.processor.changed for _ in run.processor.check_silence(9)] == [1, 2, 3, 4, 5]
+
+
+def test_a_weekend_of_symbols_that_are_not_stale_can_pause_after_each(pipeline):
+    days = {"calendar": "24/5", "timezone": "America/New_York", "day_starts": "17:00"}
+    run = pipeline(alerts=[{"name": "r", "stale_for": "2h"}], **days)
+    run.now = datetime(2025, 3, 7, 21, 30, tzinfo=UTC).timestamp()  # just before Friday's close
+    run.send("A", [BASE[0] | {"symbol": f"S{n}"} for n in range(5)])
+    assert [run.processor.changed for _ in run.processor.check_silence(run.now + 86400)] == [0] * 5
+
+
+def test_trades_in_a_session_that_the_calendar_lacks_are_logged(pipeline, monkeypatch):
+    monkeypatch.setattr(processor, "_warning_log", Throttle())
+    run = pipeline(calendar="XNYS")
+    with capture_logs() as logged:
+        run.send("A", *({"time": "2025-04-18T15:00:00Z", "price": price} for price in (10, 11)))
+    assert "on 2025-04-18, when XNYS is closed" in str(logged) and not run.bars("A")
 
 
 @pytest.mark.parametrize("pace", [None, 10])
