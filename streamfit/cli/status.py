@@ -116,8 +116,7 @@ class _Report:
                 f"{counted(counts.raised, 'alert')} raised"
             )
         for trouble in status.troubles:
-            subject = f"{trouble.subject}: " if trouble.subject and trouble.is_told else ""
-            yield f"Warning: {subject}{trouble.cause}{'' if trouble.is_told else ' (only advice)'}"
+            yield f"Warning: {trouble.named_cause}{'' if trouble.is_told else ' (only advice)'}"
             yield f"  Since: {trouble.since.isoformat()}"
             yield f"  Cure:  {trouble.cure}"
         if status.trouble_count > len(status.troubles):

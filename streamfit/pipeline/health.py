@@ -54,11 +54,15 @@ class Trouble(BaseModel):
         return self.kind, self.subject
 
     @property
-    def text(self) -> str:
-        """One sentence with the cause and the cure, and the feed, symbol or receiver."""
+    def named_cause(self) -> str:
+        """The cause, after the name of the feed, symbol or receiver if it lacks that."""
         subject = self.subject if self.kind in ("feed", "symbol", "receiver") else None
-        named = f"{subject}: " if subject and subject not in self.cause else ""
-        return f"{named}{self.cause}; {self.cure}"
+        return f"{subject}: {self.cause}" if subject and subject not in self.cause else self.cause
+
+    @property
+    def text(self) -> str:
+        """One sentence with the cause and the cure."""
+        return f"{self.named_cause}; {self.cure}"
 
     @property
     def is_told(self) -> bool:

@@ -36,7 +36,7 @@ class Receiver:
 
         try:
             url = section.read_url()
-        except ValueError as error:  # its file has changed since the settings were checked
+        except ValueError as error:
             raise StreamfitError(f"notify {number}: {error}") from None
         self.rules, self.wants_health = section.rules, section.wants_health
         self.key = blake2b(repr((url, self.rules)).encode(), digest_size=6).hexdigest()
