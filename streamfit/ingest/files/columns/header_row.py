@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from streamfit.ingest.files.columns.roles import Heading, plain, read_heading
 from streamfit.ingest.files.columns.ticker_headings import read_headings
+from streamfit.ingest.files.report import listed
 from streamfit.ingest.files.table import filled_width
 from streamfit.ingest.files.values.date_formats import looks_like_date
 from streamfit.ingest.files.values.numbers import is_number
@@ -21,6 +22,10 @@ class Header(NamedTuple):
     """For each column, the symbol that a further header row gives it. Often empty."""
     end: int
     """The position of the first row of data."""
+
+    def listed(self) -> str:
+        """The first headings, for a message."""
+        return listed(map(str.strip, self.names), 12) or "the columns"
 
 
 def is_header(cells: list[str]) -> bool:
