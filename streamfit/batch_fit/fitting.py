@@ -42,7 +42,7 @@ def fit_frame(
         results = _fit(reader, spec, len(frame), progress)
         messages = reader.finish()
     except StreamfitError as error:
-        raise ValueError(for_frames(error.args[-1])) from None
+        raise ValueError(for_frames(str(error))) from None
     return convert(results), list(map(for_frames, messages))
 
 

@@ -426,6 +426,7 @@ def as_dates(column, pattern):
     ("name", "words", "change"),
     [
         ("day first", "convert the column to dates", as_dates("date", "%d/%m/%Y")),
+        ("dates that fit no format", "convert the column to dates", as_dates("date", "%Y d%j")),
         ("unread dates beside others", "convert them to dates", as_dates("Datum", "%Y d%j")),
         ("a share and its bond", "keep one kind of row", lambda it: it[it["series"] == "EQ"]),
         (

@@ -1,4 +1,8 @@
-"""Messages that end in a cure. A file's cure is a flag, but a frame must itself be changed."""
+"""Messages with two cures, since files and frames share one reader.
+
+A file is cured with a flag such as `--columns`. The library's `fit` has no such argument, so its
+user is told how to change the frame.
+"""
 
 import re
 from typing import Self
@@ -12,15 +16,24 @@ _ARGUMENTS = re.compile(r"--(scale|timezone|calendar|periods-per-year|day-starts
 
 
 class Advice(str):
-    """A message as it is told of a file. `in_frames` is the same with the cure for a frame."""
+    """A message about a file, which also holds the wording for a frame.
+
+    It is a `str`, so that it can go wherever other messages do: into errors, warnings and the
+    reasons for skipped rows. An f-string or `+` keeps only the file's wording, so use `prefixed`.
+    """
 
     in_frames: str
 
     @classmethod
     def of(cls, cause: str, for_a_file: str, for_a_frame: str) -> Self:
+        """The message "cause; cure", with each of the two cures."""
         advice = cls(f"{cause}; {for_a_file}")
         advice.in_frames = f"{cause}; {for_a_frame}"
         return advice
+
+    def __str__(self) -> str:
+        """The advice itself and no plain copy, so that `str(error)` keeps both wordings."""
+        return self
 
 
 def prefixed(words: str, message: str) -> str:

@@ -98,7 +98,7 @@ class BarBuilder:
                     continue
                 change = _change(history, when, prices, rows.trades, tally, line)
             except BadTick as error:
-                tally.skip(line, error.kind, error.args[1])
+                tally.skip(line, error.kind, str(error))
                 continue
             if change is None:
                 tally.passed_over += 1

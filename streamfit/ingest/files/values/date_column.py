@@ -67,9 +67,11 @@ class DateReader:
         except (ValueError, OverflowError, re.error):
             if not cell.strip():
                 raise BadTick("date", "the date is missing") from None
-            cause = f"date {quoted(cell)} does not fit the column's format, {self.style}"
-            advice = Advice(f"{cause} (--date-format names another)")
-            advice.in_frames = cause
+            advice = Advice.of(
+                f"date {quoted(cell)} does not fit the column's format, {self.style}",
+                "for another, give --date-format",
+                f"for another, {CONVERT_THE_DATES}",
+            )
             raise BadTick("date", advice) from None
         return at_clock(when[0], clock, zone) if clock.strip() else when
 
