@@ -239,9 +239,27 @@ def test_a_spreadsheets_days_are_no_epochs(fit, right, hour):
     assert fit(serials("date", hour)) == (right, [])
 
 
-def test_dates_of_six_digits_are_no_epochs(fit):
+@pytest.mark.parametrize("pattern", ["%y%m%d", "%m%d%y", "%Y%j", "114%m%d"])
+def test_short_numbers_are_no_epochs(fit, pattern):
     with pytest.raises(ValueError, match="neither days nor epochs"):
-        fit(table(f"date,{PRICES}", lambda it: f"{it.day:%y%m%d},{it.prices}"))
+        fit(table(f"date,{PRICES}", lambda it: f"{it.day:{pattern}},{it.prices}"))
+
+
+@pytest.mark.parametrize("pattern", ["%Y%m%d.0", "%d%m%Y", "%Y%m%d0930", "%Y%m%d093000"])
+def test_dates_with_no_separators_are_no_epochs(fit, right, pattern):
+    text = table(f"date,{PRICES}", lambda it: f"{it.day:{pattern}},{it.prices}")
+    assert fit(text) == (right, [])
+
+
+def test_a_zero_among_epochs_is_skipped(fit, right):
+    text = table(f"date,{PRICES}", lambda it: f"{it.epoch()},{it.prices}") + f"0,{DAYS[0].prices}"
+    last, told = fit(text)
+    assert last == right and "date '0' does not fit" in told[-1]
+
+
+def test_a_frames_epochs_may_count_from_zero(right):
+    text = table(f"date,{PRICES}", lambda it: f"{it.epoch() - DAYS[0].epoch()},{it.prices}")
+    assert from_frame(text) == (["1970-01-12", *right[1:]], [])
 
 
 def test_a_zone_in_a_title_is_the_zone(right):

@@ -7,6 +7,7 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta, tzinfo
 from functools import cached_property
 from itertools import count
+from statistics import median_low
 from typing import Any
 
 import narwhals as nw
@@ -16,8 +17,8 @@ from numpy.typing import NDArray
 from streamfit.engine.days.times import When, read_moment
 from streamfit.errors import BadTick
 from streamfit.ingest.files.values.date_column import DateReader, at_clock
-from streamfit.ingest.files.values.date_formats import StampKind, split_stamp, stamp_kind
-from streamfit.ingest.files.values.epochs import are_too_small_for_epochs, refuse_if_rounded
+from streamfit.ingest.files.values.date_formats import COUNT, StampKind, split_stamp, stamp_kind
+from streamfit.ingest.files.values.epochs import SMALLEST_EPOCH
 from streamfit.ingest.files.values.numbers import find_decimal_mark, is_absent, read_column
 from streamfit.ingest.frames.tables import Column
 
@@ -85,8 +86,7 @@ class FrameDates:
         else:
             self.codes, self._cells = coded(cells(column))
         self._texts = [str(it) for it in self._cells if not isinstance(it, date | None)]
-        refuse_if_rounded(self._texts)
-        self._no_epochs = are_too_small_for_epochs(self._texts)
+        self._numbers = _ambiguous_numbers(self._texts)
         size = len(self._cells)
         self._known: defaultdict[tzinfo, list[When | None]] = defaultdict(lambda: [None] * size)
 
@@ -113,15 +113,27 @@ class FrameDates:
             raise BadTick("date", "the date is missing")
         if isinstance(cell, datetime) and _in_utc(cell):
             cell = cell.astimezone(zone)
-        if not self._no_epochs:
+        if not self._numbers or str(cell) not in self._numbers:
             with suppress(BadTick):
                 return read_moment(cell, zone)
         return self._written.read(str(cell), "", zone)
 
     @cached_property
     def _written(self) -> DateReader:
-        """The reader for dates such as 03/04/2025, whose format only the whole column tells."""
+        """The reader for dates such as 03/04/2025 and 45720, whose format the column tells."""
         return DateReader(self._texts, None)
+
+
+def _ambiguous_numbers(texts: list[str]) -> set[str]:
+    """The cells of a column of bare numbers, which may be epochs, serial days or like 20250113.
+
+    Small ones that are all whole minutes, such as 0 and 86400 in invented data, are surely epochs.
+    """
+    counts = {it: abs(float(it.replace(",", "."))) for it in texts if COUNT.fullmatch(it)}
+    if 2 * len(counts) <= len(texts):
+        return set()
+    small = median_low(counts.values()) < SMALLEST_EPOCH
+    return set() if small and not any(it % 60 for it in counts.values()) else set(counts)
 
 
 def _with_offset(cell: object) -> tuple[Hashable, timedelta | None]:

@@ -13,23 +13,24 @@ from streamfit.phrases import quoted
 
 UNITS = {"epoch-s": 0, "epoch-ms": 3, "epoch-us": 6, "epoch-ns": 9}
 COUNTS = ("serial", "epoch", *UNITS)
+SMALLEST_EPOCH = 1e8
+"""March 1973, in seconds. A column of smaller numbers is not taken for epochs."""
 
 _UNIX = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREADSHEET = datetime(1899, 12, 30)
 _SERIALS = (1e4, 8e4)
-_SMALLEST_EPOCH = 1e8
 _RECENT = (1e9, 4e9)
 """From 2001 to 2096, in seconds."""
 
 
 def find_count_format(cells: Sequence[str]) -> str:
     """Name the format of a column of bare numbers, or refuse it."""
-    refuse_if_rounded(cells)
+    _refuse_if_rounded(cells)
     counts = [float(cell.replace(",", ".")) for cell in cells if COUNT.fullmatch(cell.strip())]
     typical = median_low(map(abs, counts))
     if _SERIALS[0] <= typical < _SERIALS[1]:
         return "serial"
-    if typical < _SMALLEST_EPOCH:
+    if typical < SMALLEST_EPOCH:
         raise StreamfitError(
             Advice.of(
                 f"the dates are numbers such as {typical:.0f}, which are neither days nor epochs",
@@ -42,12 +43,6 @@ def find_count_format(cells: Sequence[str]) -> str:
     if all(_RECENT[0] <= second < _RECENT[1] for second in seconds):
         return "epoch"
     return next(name for name, digits in UNITS.items() if digits == _digits(typical))
-
-
-def are_too_small_for_epochs(cells: Sequence[str]) -> bool:
-    """Whether most cells, as epochs, would be odd seconds in January 1970, as 250113 would."""
-    counts = (float(cell.replace(",", ".")) for cell in cells if COUNT.fullmatch(cell.strip()))
-    return 2 * sum(0 < count < 1e6 and count % 60 > 0 for count in counts) > len(cells)
 
 
 def find_strays(cells: Sequence[str], style: str) -> set[str]:
@@ -84,14 +79,14 @@ def _digits(count: float) -> int:
     return 0 if size < 1e11 else 3 if size < 1e14 else 6 if size < 1e17 else 9
 
 
-def refuse_if_rounded(cells: Sequence[str]) -> None:
+def _refuse_if_rounded(cells: Sequence[str]) -> None:
     """Refuse epochs that a spreadsheet has cut to a few digits, as in 1.71029E+12, even in part.
 
     Rounding leaves multiples of 10,000 s. True stamps are such multiples now and then, but hardly
     ever off the whole minute, and all together only if they are midnights.
     """
     counts = [(it, float(it.replace(",", "."))) for it in cells if COUNT.fullmatch(it.strip())]
-    seconds = [(it, round(n / 10 ** _digits(n))) for it, n in counts if abs(n) >= _SMALLEST_EPOCH]
+    seconds = [(it, round(n / 10 ** _digits(n))) for it, n in counts if abs(n) >= SMALLEST_EPOCH]
     rounded = {cell: second for cell, second in seconds if not second % 10_000}
     lost = [cell for cell, second in rounded.items() if second % 60]
     if len(lost) < 2 + len(seconds) // 100:
