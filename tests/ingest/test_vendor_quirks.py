@@ -130,6 +130,12 @@ WARNED = {
     "under 'Session Date', such as": table(
         f"Session Date,Settlement Date,{PRICES}", lambda it: f"{it.day:%Yd%j},{it.day},{it.prices}"
     ),
+    "such as '########', cannot be read": table(
+        f"Trade Date,Settlement Date,{PRICES}", lambda it: f"########,{it.day},{it.prices}"
+    ),
+    "under 'Date (local)', such as": table(
+        f"Date (local),Updated,{PRICES}", lambda it: f"{it.day:%y%m%d},{it.day},{it.prices}"
+    ),
     "such as '13th of the 1st', cannot be read": table(
         f"unix,Datum,{PRICES}", lambda it: f"{it.epoch()},{it.day.day}th of the 1st,{it.prices}"
     ),

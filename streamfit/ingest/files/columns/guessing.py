@@ -29,8 +29,9 @@ from streamfit.phrases import quoted
 _INDEX_NAMES = ("", "index", "unnamed: 0")
 _EXPORT_WITH_MENDS = {"symbol", "date", *PRICES, "split", "mend"}
 """The headings of `streamfit export`. In any other table, a column `mend` is its owner's."""
-_MEANT_AS_DATE = re.compile(r"(?=.*\d).{5}")
-"""Longer than a day of the month or a row's number, and no weekday's name."""
+_MEANT_AS_DATE = re.compile(r"#|(?=.*\d).{5}")
+"""A cell that was meant as a date: a spreadsheet's error such as #VALUE!, or text with a digit
+that is longer than a day of the month or a row's number."""
 
 
 def guess_by_name(
@@ -113,7 +114,9 @@ def unread_dates(names: list[str], sample: Sample, used: int) -> Iterator[str]:
         if heading and heading.role in ("date", "time")
     }
     for at, claim in claims.items():
-        better = claim < claims[used] if used in claims else not claim[0]
+        qualified, role, rank, _ = claim
+        surely_dates = not qualified or (role == "date" and not rank)
+        better = claim < claims[used] if used in claims else surely_dates
         if (
             better
             and sample.mostly(at, _MEANT_AS_DATE.match)
