@@ -268,8 +268,9 @@ def test_a_frames_epochs_may_count_from_zero(right):
     assert from_frame(text) == (["1970-01-12", *right[1:]], [])
 
 
-def test_a_zone_in_a_title_is_the_zone(right):
-    assert from_file(in_parts("date", 9, "Time zone: JST\n"), calendar="CMES") == (right, [])
+@pytest.mark.parametrize("title", ["Time zone: JST", "All times are GMT+9", "Times in Asia/Tokyo"])
+def test_a_zone_in_a_title_is_the_zone(right, title):
+    assert from_file(in_parts("date", 9, f"{title}\n"), calendar="CMES") == (right, [])
 
 
 def test_the_users_zone_gives_the_days_of_times_but_not_of_dates(fit, right):

@@ -8,8 +8,8 @@ from streamfit.engine.days.times import time_zone
 from streamfit.ingest.files.columns.roles import words_of
 from streamfit.ingest.files.values import vocabulary
 
-NAMES_A_ZONE = re.compile(r"time[ _-]?zone|^tz$", re.I)
-"""Marks a key or a title whose text may be a zone."""
+NAMES_A_ZONE = re.compile(r"time[ _-]?zone|^tz$|\btimes (are|in)\b", re.I)
+"""Marks a key or a title whose text may name a zone, such as "All times are UTC"."""
 
 _LONGEST = 200
 _IANA = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}")
