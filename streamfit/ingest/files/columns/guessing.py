@@ -29,9 +29,8 @@ from streamfit.phrases import quoted
 _INDEX_NAMES = ("", "index", "unnamed: 0")
 _EXPORT_WITH_MENDS = {"symbol", "date", *PRICES, "split", "mend"}
 """The headings of `streamfit export`. In any other table, a column `mend` is its owner's."""
-_MEANT_AS_DATE = re.compile(r"#|(?=.*\d).{5}")
-"""A cell that was meant as a date: a spreadsheet's error such as #VALUE!, or text with a digit
-that is longer than a day of the month or a row's number."""
+_MEANT_AS_DATE = re.compile(r"(?=.*\d).{5}")
+"""A cell with a digit, unlike a weekday's name, that is too long for a day's or row's number."""
 
 
 def guess_by_name(
@@ -117,19 +116,24 @@ def unread_dates(names: list[str], sample: Sample, used: int) -> Iterator[str]:
         qualified, role, rank, _ = claim
         surely_dates = not qualified or (role == "date" and not rank)
         better = claim < claims[used] if used in claims else surely_dates
-        if (
-            better
-            and sample.mostly(at, _MEANT_AS_DATE.match)
-            and not sample.mostly(at, lambda cell: looks_like_date(cell) or _is_clock(cell))
-        ):
-            yield (
-                Advice.of(
-                    f"the dates were taken from column {used + 1}, since those under "
-                    f"{quoted(names[at])}, such as {quoted(sample.cells(at)[0])}, cannot be read",
-                    f"to use those, give --columns date={at + 1} and their --date-format",
-                    "to use those, convert them to dates first",
-                )
+        if better and (example := _unreadable_date(sample, at)):
+            yield Advice.of(
+                f"the dates were taken from column {used + 1}, since those under "
+                f"{quoted(names[at])}, such as {quoted(example)}, cannot be read",
+                f"to use those, give --columns date={at + 1} and their --date-format",
+                "to use those, convert them to dates first",
             )
+
+
+def _unreadable_date(sample: Sample, at: int) -> str | None:
+    """One of a column's cells, if most were meant as dates and are neither dates nor times."""
+    cells = sample.cells(at)
+    if not cells:
+        # A spreadsheet's errors, such as ######## and #VALUE!, count as empty cells.
+        written = (row[at] for row in sample.rows if at < len(row))
+        return next((cell for cell in written if cell.startswith("#")), None)
+    readable = sample.mostly(at, lambda cell: looks_like_date(cell) or _is_clock(cell))
+    return cells[0] if sample.mostly(at, _MEANT_AS_DATE.match) and not readable else None
 
 
 def _is_clock(cell: str) -> bool:
