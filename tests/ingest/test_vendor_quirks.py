@@ -245,10 +245,17 @@ def test_a_spreadsheets_days_are_no_epochs(fit, right, hour):
     assert fit(serials("date", hour)) == (right, [])
 
 
-@pytest.mark.parametrize("pattern", ["%y%m%d", "%m%d%y", "%Y%j", "114%m%d"])
+@pytest.mark.parametrize("pattern", ["%y%m%d", "%Y%j", "114%m%d"])
 def test_short_numbers_are_no_epochs(fit, pattern):
     with pytest.raises(ValueError, match="neither days nor epochs"):
         fit(table(f"date,{PRICES}", lambda it: f"{it.day:{pattern}},{it.prices}"))
+
+
+@pytest.mark.parametrize("pattern", ["03%m%d", "%m%d%y"])
+def test_a_number_that_starts_with_a_zero_is_no_spreadsheets_day(pattern):
+    text = table(f"date,{PRICES}", lambda it: f"{it.day:{pattern}},{it.prices}")
+    with pytest.raises(ValueError, match=f"such as {DAYS[0].day:{pattern}}, which are neither"):
+        from_file(text)
 
 
 @pytest.mark.parametrize("pattern", ["%Y%m%d.0", "%d%m%Y", "%Y%m%d0930", "%Y%m%d093000"])

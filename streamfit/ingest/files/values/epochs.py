@@ -1,5 +1,6 @@
 """Columns that count time: Unix epochs, and the day numbers of spreadsheets."""
 
+import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
@@ -19,6 +20,7 @@ SMALLEST_EPOCH = 1e8
 _UNIX = datetime(1970, 1, 1, tzinfo=UTC)
 _SPREADSHEET = datetime(1899, 12, 30)
 _SERIALS = (1e4, 8e4)
+_PADDED = re.compile("0(?!00)[0-9]{5}")
 _RECENT = (1e9, 4e9)
 """From 2001 to 2096, in seconds."""
 
@@ -28,12 +30,15 @@ def find_count_format(cells: Sequence[str]) -> str:
     _refuse_if_rounded(cells)
     counts = [float(cell.replace(",", ".")) for cell in cells if COUNT.fullmatch(cell.strip())]
     typical = median_low(map(abs, counts))
-    if _SERIALS[0] <= typical < _SERIALS[1]:
+    # 030113 is as large as a spreadsheet's day number, but none of those starts with a zero.
+    padded = next(filter(_PADDED.fullmatch, cells), None)
+    if _SERIALS[0] <= typical < _SERIALS[1] and not padded:
         return "serial"
     if typical < SMALLEST_EPOCH:
         raise StreamfitError(
             Advice.of(
-                f"the dates are numbers such as {typical:.0f}, which are neither days nor epochs",
+                f"the dates are numbers such as {padded or round(typical)}, "
+                "which are neither days nor epochs",
                 "give their pattern, as in --date-format %y%m%d, or another column with --columns",
                 CONVERT_THE_DATES,
             )
