@@ -17,7 +17,8 @@ from streamfit.ingest.files.values.date_formats import looks_like_date
 from streamfit.ingest.files.values.numbers import is_number
 from streamfit.phrases import quoted
 
-_BATCH = 4096
+_BATCH_CELLS = 1 << 15
+"""About how many cells are held as whole rows, before those in use move to their columns."""
 _WORDS = re.compile(r"[^\W\d_]{2}\S{0,3} \S{0,3}[^\W\d_]{2}")
 
 
@@ -53,6 +54,7 @@ def gather(
     high = layout.blocks[0].places["high"]
     width = max(layout.most_cells, max(places) + 1)
     batch: list[list[str]] = []
+    full = max(_BATCH_CELLS // width, 64)
     wanted = {
         column_named(name, layout.header, width, "--where"): values
         for name, values in where.items()
@@ -77,7 +79,7 @@ def gather(
             _refuse_if_twins_differ(row, layout, f"{unit} {line}")
         cells.lines.append(line)
         batch.append(row)
-        if len(batch) == _BATCH:
+        if len(batch) == full:
             _move(batch, cells.columns, layout.places.values())
             pulse()
     _move(batch, cells.columns, layout.places.values())
