@@ -43,11 +43,11 @@ class Task(NamedTuple):
     """Whether only the results after the newest bar are wanted."""
 
     def needed(self) -> Sequence[Bar]:
-        """The bars that bear on the results. `steps` needs the day before's results too."""
+        """The bars that bear on the results: one over `depth`, as `steps` depends on yesterday."""
         return self.bars[-self.spec.depth - 1 :] if self.last else self.bars
 
     def cost(self) -> int:
-        """The work that it takes, counted in results."""
+        """The work of fitting the symbol, counted in results."""
         return len(self.needed()) * len(self.spec.windows) // (_BARS_A_RESULT if self.last else 1)
 
     def results(self) -> Iterator[list[Result]]:

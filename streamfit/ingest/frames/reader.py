@@ -82,7 +82,7 @@ class FrameReader:
             if len(layout.blocks) > 1:
                 _refuse_if_twins_differ(table, layout)
         self.tickers = list(self._blocks)
-        """One for each set of prices. It is None if the headings name no ticker."""
+        """The ticker of each set of prices, or None if the headings name none."""
 
     def symbols(self) -> Iterator[SymbolBars]:
         for ticker, (table, layout, block) in self._blocks.items():
@@ -215,7 +215,7 @@ def _columns(
     junk: dict[int, str],
     zone: tzinfo | None,
 ) -> RowColumns:
-    """Some rows of one symbol, in the form that a file's have."""
+    """Some rows of one symbol, in the form in which `BarBuilder` takes a file's rows."""
     stamps, clocks = dates.codes[positions].tolist(), []
     if "time" in places and len(positions):
         clocks = padded_clocks(typed_cells.texts(table.columns[places["time"]][positions]))
@@ -241,7 +241,10 @@ def _columns(
 def _in_order_of_time(
     trail: Trail, history: History, bars: list[Bar], splits: list[Split]
 ) -> tuple[Positions, list[Tick | Split] | None]:
-    """The `rows` and `changes` of `SymbolBars`, if every row was read one by one."""
+    """The positions of the rows that were used, oldest first, and their ticks with the splits.
+
+    The ticks are None if each row made one bar, since the bars then say it all.
+    """
     timed = [
         (tick.day, tick.moment.micros if tick.moment else None, row, tick)
         for row, tick in trail

@@ -15,8 +15,9 @@ class FrameTable(NamedTuple):
     names: list[str]
     columns: list[Column]
     levels: int = 0
+    """How many of the first columns come from a pandas index."""
     ticker: object = None
-    """Its label in the frame's columns, if those have two levels."""
+    """The table's ticker, if the frame's columns have two levels as a yfinance download's do."""
 
 
 def pandas_tables(frame: Any) -> list[FrameTable]:

@@ -38,7 +38,7 @@ class RowColumns(NamedTuple):
 
     lines: Sequence[int]
     symbols: Sequence[str | None]
-    """None for a row that is not wanted."""
+    """Each row's symbol, or None for a row that is not wanted."""
     stamps: Sequence[object]
     """The cells of the date column."""
     clocks: Sequence[str]
@@ -49,7 +49,7 @@ class RowColumns(NamedTuple):
     junk: Mapping[int, str]
     """By row, what is wrong with a cell that is neither empty nor a number."""
     trades: bool
-    """One column serves as both high and low, so each row is a part of its day."""
+    """Whether one column serves as both high and low, so that each row is a part of its day."""
     repeats: Repeats
     zones: StatedZones
     mends: Sequence[str] = ()

@@ -49,6 +49,7 @@ class History:
     notes: dict[str, str] = field(default_factory=dict)
     """By kind, what `finish` did, in words that follow "the bars of SYMBOL"."""
     last_moment: int = 0
+    """The instant of the row before, which shows whether the table runs newest first."""
 
     def place(self, tick: Tick) -> Tick | Split | None:
         """The tick under its trading day, or None if it lies outside the trading hours."""
@@ -78,9 +79,10 @@ class History:
     def _settle_doubled_days(self) -> None:
         """Warn of days with two rows that look like two whole days, and not like two halves.
 
-        That is so if many other days have one row, all at the same time, or if the later rows
-        form a series of their own. They stay merged, unless the usual row is stamped midnight,
-        which marks a whole day, and the others share another time. Those are then dropped.
+        Two rows look like whole days if many other days have a single row, all at one usual time,
+        or if the later rows form a series of their own. The two stay merged, with one exception:
+        if the usual time is midnight, which marks a whole day, and the extra rows all share another
+        time, the extra rows are dropped.
         """
         twice = {day: pair for day, pair in self.pairs.items() if pair}
         pairs = [pair for _, pair in sorted(twice.items()) if pair[0][1:3] != pair[1][1:3]]

@@ -17,9 +17,10 @@ from streamfit.phrases import quoted
 _PERIODS = ((11, "weekly", 52), (45, "monthly", 12), (135, "quarterly", 4))
 _FURTHEST_EAST = 14 * HOUR
 _EVENING_LEAD = 7 * HOUR
-"""From 17:00 UTC to midnight."""
+"""The longest `_lead` that counts as the evening before: from 17:00 UTC to midnight."""
 _SAMPLE = 50
 _US_CLOSES = (20 * HOUR, 21 * HOUR)
+"""New York's close in UTC, in summer and winter. A bar stamped then is of that very day."""
 _EVENING = time(16)
 _UNIX = datetime(1970, 1, 1, tzinfo=UTC)
 _UNIX_DAY = _UNIX.toordinal()
@@ -103,7 +104,7 @@ def _not_daily(bars: Sequence[Bar], periods_per_year: float) -> str | None:
 
 
 def _flat_weekends(bars: Sequence[Bar]) -> str | None:
-    """Some vendors fill the days on which a market is closed with its last price."""
+    """Warn of weekends that the vendor has filled with the market's last price."""
     flat = [bar.day.weekday() for bar in bars if bar.high == bar.low]
     filled = sum(weekday >= SATURDAY for weekday in flat)
     if filled < 2 or 2 * len(flat) > len(bars):
@@ -155,7 +156,11 @@ def _day_early(bars: Sequence[Bar], history: History) -> str | None:
 
 
 def _at_one_midnight(bars: Sequence[Bar], furthest: int) -> tuple[int, list[tuple[Bar, int]]]:
-    """If nearly all bars bear one zone's midnights: its lead on UTC, and those bars with theirs."""
+    """Find a zone at whose midnight nearly all bars are stamped, up to `furthest` µs east of UTC.
+
+    Returns how far the zone is ahead of UTC, and those bars, each with its `_lead`. If there is no
+    such zone, there are no bars.
+    """
     stamped = [bar for bar in bars if bar.first is not None and bar.first == bar.last]
     leads = list(map(_lead, stamped))
     near = [lead for lead in leads if lead <= furthest]
@@ -170,7 +175,7 @@ def _at_one_midnight(bars: Sequence[Bar], furthest: int) -> tuple[int, list[tupl
 
 
 def _lead(bar: Bar) -> int:
-    """How long before midnight UTC the bar is stamped."""
+    """The µs from the bar's stamp to the next midnight in UTC."""
     return -(bar.first or 0) % DAY
 
 

@@ -129,7 +129,7 @@ def layout_under(
 
 
 def _twins(names: list[str], sample: Sample, places: dict[str, int]) -> dict[int, str]:
-    """Find rivals to the columns in use: tables side by side repeat `Date`, or have `Date.1`."""
+    """By place, the role of each rival to a column in use, as `Date.1` of a second table is."""
     roles = [heading.role if heading else None for heading in map(read_heading, names)]
     highs = [at for at, it in enumerate(read_headings(names)) if it and it.role == "high"]
     stems = [_COPY_NUMBER.sub("", name) for name in names]

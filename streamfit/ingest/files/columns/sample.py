@@ -9,7 +9,7 @@ from streamfit.ingest.files.values.numbers import is_absent
 
 
 class Sample:
-    """The rows that look like data. Most have `width` cells, of which `filled` are in use."""
+    """The rows that look like data. Most have `width` cells, and none filled after `filled`."""
 
     def __init__(self, rows: list[list[str]]) -> None:
         rows = list(filter(is_data, rows)) or rows
@@ -18,6 +18,7 @@ class Sample:
         self.rows = rows
 
     def cells(self, at: int) -> list[str]:
+        """A column's cells, without the empty ones and those that only say so, as `N/A` does."""
         cells = filter(None, (row[at] for row in self.rows if at < len(row)))
         return [cell.strip() for cell in cells if not is_absent(cell)]
 

@@ -14,7 +14,8 @@ ROC = "roc"
 _ROC_START = re.compile(r"1[0-4][0-9] ?[/年-]")
 
 StampKind = Literal["instant", "offset", "local"]
-"""An epoch or UTC time, whose day depends on the zone; a time with an offset; or one with none."""
+"""How a time is written: as an `instant` (an epoch, or UTC), whose day depends on the reader's
+zone; with an `offset` of its own; or as a `local` time with no zone."""
 
 COUNT = re.compile(r"-?[0-9]{1,20}(?:[.,][0-9]{1,20})?(?:[eE]\+?[0-9]{1,2})?")
 """A bare number: an epoch, a spreadsheet's day number, or a date with no separators."""
@@ -39,7 +40,7 @@ class Clock(NamedTuple):
     """A time of day as written."""
 
     time: time
-    """Aware if it states an offset or UTC."""
+    """The time, which has a `tzinfo` if the text states an offset or UTC."""
     instant: bool
     """Whether it is in UTC (`Z`), which fixes the instant but not the market's day."""
 

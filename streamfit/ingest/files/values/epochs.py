@@ -22,7 +22,7 @@ _SPREADSHEET = datetime(1899, 12, 30)
 _SERIALS = (1e4, 8e4)
 _PADDED = re.compile("0(?!00)[0-9]{5}")
 _RECENT = (1e9, 4e9)
-"""From 2001 to 2096, in seconds."""
+"""The epochs from 2001 to 2096, in seconds."""
 
 
 def find_count_format(cells: Sequence[str]) -> str:
