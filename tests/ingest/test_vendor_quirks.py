@@ -3,7 +3,7 @@
 import io
 import json
 import warnings
-from datetime import date
+from datetime import date, timedelta
 
 import pandas as pd
 import polars as pl
@@ -256,6 +256,12 @@ def test_a_number_that_starts_with_a_zero_is_no_spreadsheets_day(pattern):
     text = table(f"date,{PRICES}", lambda it: f"{it.day:{pattern}},{it.prices}")
     with pytest.raises(ValueError, match=f"such as {DAYS[0].day:{pattern}}, which are neither"):
         from_file(text)
+
+
+def test_six_digits_that_have_lost_their_zero_are_no_spreadsheets_days(fit):
+    days = [it._replace(day=it.day + timedelta(14)) for it in DAYS]
+    with pytest.raises(ValueError, match="neither days nor epochs"):
+        fit(table(f"date,{PRICES}", lambda it: f"3{it.day:%m%d},{it.prices}", days))
 
 
 @pytest.mark.parametrize("pattern", ["%Y%m%d.0", "%d%m%Y", "%Y%m%d0930", "%Y%m%d093000"])

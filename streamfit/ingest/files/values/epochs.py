@@ -30,9 +30,9 @@ def find_count_format(cells: Sequence[str]) -> str:
     _refuse_if_rounded(cells)
     counts = [float(cell.replace(",", ".")) for cell in cells if COUNT.fullmatch(cell.strip())]
     typical = median_low(map(abs, counts))
-    # 030113 is as large as a spreadsheet's day number, but none of those starts with a zero.
+    # The date 030113 is as large as a spreadsheet's day number, but none of those starts with 0.
     padded = next(filter(_PADDED.fullmatch, cells), None)
-    if _SERIALS[0] <= typical < _SERIALS[1] and not padded:
+    if _SERIALS[0] <= typical < _SERIALS[1] and not padded and not _end_in_days(counts):
         return "serial"
     if typical < SMALLEST_EPOCH:
         raise StreamfitError(
@@ -48,6 +48,13 @@ def find_count_format(cells: Sequence[str]) -> str:
     if all(_RECENT[0] <= second < _RECENT[1] for second in seconds):
         return "epoch"
     return next(name for name, digits in UNITS.items() if digits == _digits(typical))
+
+
+def _end_in_days(counts: list[float]) -> bool:
+    """Whether the last two digits go from 31 back to 01, as in 030131 even with its zero lost."""
+    days = set(counts)
+    spans_months = len(days) >= 10 and max(days) - min(days) > 31
+    return spans_months and all(1 <= day % 100 <= 31 for day in days)
 
 
 def find_strays(cells: Sequence[str], style: str) -> set[str]:
