@@ -207,6 +207,11 @@ def test_partly_rounded_epochs_are_refused(fit, resaved):
         fit(text)
 
 
+def test_epochs_in_even_steps_from_a_round_one_are_dates(fit):
+    rows = [f"{1_700_000_000 + 86400 * at},{DAYS[at % 4].prices}" for at in range(60)]
+    assert fit("\n".join([f"date,{PRICES}", *rows]), calendar="24/7")[0][:2] == ["2024-01-12", 30]
+
+
 def test_an_epoch_that_is_round_by_chance_is_a_date(fit, right):
     def row(it):
         epoch = it.epoch(9) + 7

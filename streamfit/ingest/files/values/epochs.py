@@ -95,12 +95,14 @@ def _refuse_if_rounded(cells: Sequence[str]) -> None:
     """Refuse epochs that a spreadsheet has cut to a few digits, as in 1.71029E+12, even in part.
 
     Rounding leaves multiples of 10,000 s. True stamps are such multiples now and then, but hardly
-    ever off the whole minute, and all together only if they are midnights.
+    ever off the whole minute, unless the rest are off it by the same seconds. They are all such
+    multiples only if they are midnights.
     """
     counts = [(it, float(it.replace(",", "."))) for it in cells if COUNT.fullmatch(it.strip())]
     seconds = [(it, round(n / 10 ** _digits(n))) for it, n in counts if abs(n) >= SMALLEST_EPOCH]
     rounded = {cell: second for cell, second in seconds if not second % 10_000}
-    lost = [cell for cell, second in rounded.items() if second % 60]
+    others = {second % 60 for cell, second in seconds if cell not in rounded}
+    lost = [cell for cell, second in rounded.items() if second % 60 and others != {second % 60}]
     if len(lost) < 2 + len(seconds) // 100:
         lost = [cell for cell in lost if "e" in cell.lower()]
     if seconds[1:] and all(cell in rounded for cell, _ in seconds):
