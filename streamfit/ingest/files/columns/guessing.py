@@ -116,10 +116,17 @@ def unread_dates(names: list[str], sample: Sample, used: int) -> Iterator[str]:
         qualified, role, rank, _ = claim
         surely_dates = not qualified or (role == "date" and not rank)
         better = claim < claims[used] if used in claims else surely_dates
-        if better and (example := _unreadable_date(sample, at)):
+        if not better or not (example := _unreadable_date(sample, at)):
+            continue
+        cause = (
+            f"the dates were taken from column {used + 1}, since those under "
+            f"{quoted(names[at])}, such as {quoted(example)}, cannot be read"
+        )
+        if example.startswith("#"):
+            yield f"{cause}; to use those, export the table again with no spreadsheet errors"
+        else:
             yield Advice.of(
-                f"the dates were taken from column {used + 1}, since those under "
-                f"{quoted(names[at])}, such as {quoted(example)}, cannot be read",
+                cause,
                 f"to use those, give --columns date={at + 1} and their --date-format",
                 "to use those, convert them to dates first",
             )
