@@ -231,6 +231,10 @@ def test_an_epoch_that_is_round_by_chance_is_a_date(fit, right):
         ("Time (GMT + 8)", 8),
         ("Outcome date (ET)", -5),
         ("datetime Asia/Tokyo", 9),
+        ("Time (PST)", -8),
+        ("Time (AEDT)", 11),
+        ("Date (Eastern Time)", -5),
+        ("Date (Australian Eastern Time)", 11),
     ],
 )
 def test_a_zone_in_the_heading_is_the_zone(fit, right, heading, hours):

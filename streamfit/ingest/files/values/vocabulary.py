@@ -75,8 +75,11 @@ change percent volume date limit price prices daily"""
 """Words that keep their meaning even beside tickers, unlike `ALL`, `W`, `DAY` and `PX`."""
 
 ZONES = {
-    "America/New_York": "et est edt",
-    "America/Chicago": "ct cdt",
+    "Australia/Sydney": "aest aedt australian_eastern_time",
+    "Pacific/Auckland": "nzst nzdt",
+    "America/New_York": "et est edt eastern_time",
+    "America/Chicago": "ct cdt central_time",
+    "America/Los_Angeles": "pst pdt pacific_time",
     "Europe/Berlin": "cet cest",
     "Europe/Athens": "eet eest",
     "Europe/Moscow": "msk",
@@ -85,7 +88,7 @@ ZONES = {
     "Asia/Hong_Kong": "hkt",
     "Asia/Singapore": "sgt",
 }
-"""Abbreviations of zones. CST, IST and BST are left out, since each stands for several."""
+"""Short names of zones, of which the first to match counts. CST, IST and BST are ambiguous."""
 
 MONTHS = (
     "january januar janner januari janvier enero janeiro gennaio sty oca янв",

@@ -41,7 +41,8 @@ def _abbreviated(text: str) -> tzinfo | None:
         sign, hours, minutes = match.groups("0")
         offset = timedelta(hours=int(hours), minutes=int(minutes))
         return timezone(offset if sign == "+" else -offset) if offset else UTC
-    # French has "date et heure", so an abbreviation counts only as the last word.
-    last = words_of(text)[-1:]
-    found = (name for name, short in vocabulary.ZONES.items() if {*last} & {*short.split()})
+    # French has "date et heure", so an abbreviation counts only at the end.
+    words = words_of(text)
+    endings = {"_".join(words[-count:]) for count in (1, 2, 3)}
+    found = (name for name, short in vocabulary.ZONES.items() if endings & {*short.split()})
     return next(map(time_zone, found), None)
