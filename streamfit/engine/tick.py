@@ -15,7 +15,8 @@ MAX_WINDOW = 1_000_000
 MAX_EXPONENT = 40
 """Prices lie within 1e±40, so that the price scale's grid holds every one of them exactly."""
 
-_SMALLEST, _LARGEST = float(f"1e-{MAX_EXPONENT}"), float(f"1e{MAX_EXPONENT}")
+_SMALLEST: Final = float(f"1e-{MAX_EXPONENT}")
+_LARGEST: Final = float(f"1e{MAX_EXPONENT}")
 _MAX_SPLIT = 1e6
 _DAYS_AHEAD = 2
 _SPLIT_DAYS_AHEAD = 366

@@ -54,10 +54,9 @@ class Splits:
 
     def adjusted(self, bar: Bar) -> Bar:
         """The bar in the newest unit. Prices are divided as decimals."""
-        later = bisect_right(self.days, bar.day)
-        if later == len(self.days):
+        if not self.days or bar.day >= self.days[-1]:
             return bar
-        factor = self._factors[later]
+        factor = self._factors[bisect_right(self.days, bar.day)]
         return bar._replace(
             high=_divided(bar.high, factor),
             low=_divided(bar.low, factor),
