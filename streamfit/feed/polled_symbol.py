@@ -78,7 +78,8 @@ class PolledSymbol:
         backfill = today - span < self._backfilled_from
         reach = Reach.REVIEW if backfill else self._schedule.due(daemon, next_poll_in)
         # Going by the newest bar, we ask for the right days also while the clock is ahead.
-        newest = min(today, max(self.bars, default=today))
+        # With none yet we reach further back, so that the first review brings no older bar.
+        newest = min(today, max(self.bars, default=today - _WEEK))
         start = newest - span
         answer, rewritten = await self._ask(reach, start, newest, daemon)
 

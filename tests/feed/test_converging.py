@@ -160,6 +160,16 @@ def test_a_market_that_is_closed_today_is_backfilled_once(desk):
     assert desk.asked[1:] == [TODAY - timedelta(8)] * 2
 
 
+def test_the_first_review_brings_no_bar_that_the_backfill_left_out(desk):
+    desk = desk()
+    desk.bars = {day: bar for day, bar in history(1000).items() if day < TODAY - timedelta(3)}
+    desk.poll()
+    backfilled = desk.stored()
+    desk.poll(HOUR)
+    assert min(desk.asked[1:]) < TODAY - timedelta(365)
+    assert desk.stored() == backfilled
+
+
 def test_repeats_wait_for_the_rounds_end_but_never_follow_a_newer_bar(desk):
     desk = desk([f"S{number}" for number in range(9)])
     desk.poll()
