@@ -25,10 +25,9 @@ from streamfit.ingest.files.columns.prices import Block
 from streamfit.ingest.files.options import ReadSettings
 from streamfit.ingest.files.report import Tally
 from streamfit.ingest.files.values.date_column import padded_clocks
-from streamfit.ingest.files.values.numbers import not_numbers
 from streamfit.ingest.frames import typed_cells
 from streamfit.ingest.frames.layout import frame_layout, plainly_named
-from streamfit.ingest.frames.plain_rows import Numbers, PlainRows, Positions, declares
+from streamfit.ingest.frames.plain_rows import PlainRows, Positions, declares
 from streamfit.ingest.frames.tables import Column, FrameTable
 from streamfit.phrases import quoted
 
@@ -93,9 +92,10 @@ class FrameReader:
                 groups = _grouped(table.columns[places["symbol"]])
             else:
                 groups = {ticker: np.arange(len(table.columns[0]))}
+            zone, prices = layout.zone(), typed_cells.FramePrices(table, places)
             for label, positions in groups.items():
                 symbol = None if label is None else str(label)
-                yield self._read(table, places, positions, layout.zone(), ticker, symbol)
+                yield self._read(table, places, prices, positions, zone, ticker, symbol)
 
     def finish(self) -> list[str]:
         """Judge the frame whole, and return the warnings."""
@@ -114,6 +114,7 @@ class FrameReader:
         self,
         table: FrameTable,
         places: dict[str, int],
+        prices: typed_cells.FramePrices,
         positions: Positions,
         zone: tzinfo | None,
         ticker: object,
@@ -125,7 +126,7 @@ class FrameReader:
             dates = typed_cells.FrameDates(whole)
             self._dates[id(whole)] = dates, PlainRows(dates, self._settings.days_of(_KEY))
         dates, plain_rows = self._dates[id(whole)]
-        numbers, junk = _numbers(table, places, positions)
+        numbers, junk = prices.at(positions)
         # A row with no prices is no fault: a frame has one for each day that any symbol traded.
         priced = ~(np.isnan(numbers["high"]) & np.isnan(numbers["low"]))
         wanted = priced | declares(numbers.get("split"))
@@ -190,20 +191,6 @@ class FrameReader:
             self._notes[f"{name} was not taken for the {role}, since it {fault}"] = None
             foreign.append(role)
         return foreign
-
-
-def _numbers(
-    table: FrameTable, places: dict[str, int], positions: Positions
-) -> tuple[Numbers, dict[int, str]]:
-    """The prices and splits of some rows and, by position among them, why any row is unusable."""
-    numbers: Numbers = {}
-    junk: dict[int, str] = {}
-    for role in places.keys() - {"date", "time", "symbol", "mend"}:
-        numbers[role], odd = typed_cells.numbers(table.columns[places[role]][positions])
-        if role == "split":
-            odd = {at: cell for at, cell in odd.items() if cell != "False"}
-        junk |= not_numbers(role, odd)
-    return numbers, junk
 
 
 def _columns(

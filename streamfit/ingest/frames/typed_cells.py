@@ -19,8 +19,13 @@ from streamfit.errors import BadTick
 from streamfit.ingest.files.values.date_column import DateReader, at_clock
 from streamfit.ingest.files.values.date_formats import COUNT, StampKind, split_stamp, stamp_kind
 from streamfit.ingest.files.values.epochs import SMALLEST_EPOCH
-from streamfit.ingest.files.values.numbers import find_decimal_mark, is_absent, read_column
-from streamfit.ingest.frames.tables import Column
+from streamfit.ingest.files.values.numbers import (
+    find_decimal_mark,
+    is_absent,
+    not_numbers,
+    read_column,
+)
+from streamfit.ingest.frames.tables import Column, FrameTable
 
 _UTC = re.compile(r"(Etc/)?UTC|\+00:?00")
 
@@ -45,7 +50,7 @@ def coded(values: Iterable[Hashable]) -> tuple[NDArray[np.intp], list[Any]]:
 
 def numbers(column: Column) -> tuple[NDArray[np.float64], dict[int, str]]:
     """The numbers, NaN where there is none, and by position the cells that are junk."""
-    if column.dtype.is_float() or column.dtype.is_integer():
+    if _is_typed(column):
         return column.cast(nw.Float64).to_numpy().astype(float, copy=False), {}
     values = cells(column)
     plain = [_number(cell) for cell in values]
@@ -58,11 +63,36 @@ def numbers(column: Column) -> tuple[NDArray[np.float64], dict[int, str]]:
     return np.array(read, float), junk
 
 
+def _is_typed(column: Column) -> bool:
+    return column.dtype.is_float() or column.dtype.is_integer()
+
+
 def _number(cell: Any) -> float | None:
     try:
         return None if isinstance(cell, bool) else float(cell)
     except (TypeError, ValueError, OverflowError):
         return None
+
+
+class FramePrices:
+    """Reads a frame's prices and splits for one symbol after another."""
+
+    def __init__(self, table: FrameTable, places: dict[str, int]) -> None:
+        roles = places.keys() - {"date", "time", "symbol", "mend"}
+        self._columns = {role: table.columns[places[role]] for role in roles}
+        # NumPy picks out rows far quicker than a frame. Text is read apart for each symbol.
+        self._arrays = {role: numbers(it)[0] for role, it in self._columns.items() if _is_typed(it)}
+
+    def at(self, rows: NDArray[np.intp]) -> tuple[dict[str, NDArray[np.float64]], dict[int, str]]:
+        """The numbers of some rows by role and, by position among them, why any is unusable."""
+        found = {role: array[rows] for role, array in self._arrays.items()}
+        junk: dict[int, str] = {}
+        for role in self._columns.keys() - found.keys():
+            found[role], odd = numbers(self._columns[role][rows])
+            if role == "split":
+                odd = {at: cell for at, cell in odd.items() if cell != "False"}
+            junk |= not_numbers(role, odd)
+        return found, junk
 
 
 class FrameDates:
