@@ -287,7 +287,9 @@ class Connection:
         self._client._on_connect(*arguments)
 
     def _on_disconnect(self, *arguments: Any) -> None:
-        self._client._on_disconnect(*arguments)
+        # After an `open` that was cancelled, aiomqtt's handler would raise `CancelledError`.
+        if not self._client._connected.cancelled():
+            self._client._on_disconnect(*arguments)
         code = arguments[3]
         if self.error is None and self.publish_queue.window and code.value not in _NOT_A_HANG_UP:
             self.undelivered.hung_up(self.publish_queue.in_flight)

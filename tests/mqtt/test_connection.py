@@ -1,10 +1,14 @@
 """Reaching a broker, proving who we are, and coming back."""
 
+import asyncio
 import subprocess
 
 import pytest
 
+from streamfit.mqtt.connection import connect
+from streamfit.mqtt.errors import BrokerError
 from streamfit.runtime.backoff import Backoff
+from streamfit.settings import Settings
 from tests.support.bars import BASE
 from tests.support.brokers import Mosquitto, NatsMqtt, program
 from tests.support.daemon import streamfit
@@ -152,3 +156,14 @@ def test_the_back_off_grows_to_its_cap_with_jitter():
     assert len(set(delays)) == 30
     backoff.reset()
     assert backoff.delay() <= 1
+
+
+async def test_a_hang_up_after_a_cancelled_opening_is_an_ordinary_error(mosquitto):
+    async with connect(Settings(broker=mosquitto.url), "cancelled") as link:
+        link._client._connected = asyncio.Future()  # as if its CONNACK had come too late
+        link._client._connected.cancel()
+        mosquitto.kill()
+        with pytest.raises(BrokerError, match="lost the connection"):
+            async with asyncio.timeout(20):
+                while True:
+                    await link.changed()
