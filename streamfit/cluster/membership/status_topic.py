@@ -36,7 +36,6 @@ class StatusTopic:
         self.connected = False
         self.error: BrokerError | None = None
         """Why the last attempt failed, while there is no connection."""
-        self.max_packet: int | None = None
         self.has_served = False
         self._settings = settings
         self._node = node
@@ -44,11 +43,21 @@ class StatusTopic:
         self._activity = asyncio.Event()
         self._leaving = self._last = False
         self._status: Status | None = None
+        self._told_limit: int | None = None
+        self._guessed_limit: int | None = None
+        self._hang_ups = 0
         self._ownership = Ownership(settings, OWNER, health)
+
+    @property
+    def max_packet(self) -> int | None:
+        """The broker's packet limit, which on MQTT 3.1.1 shows only by its hanging up."""
+        return self._told_limit or self._guessed_limit
 
     def show(self, news: Status | None) -> None:
         """Give the status to publish: `online`, `stalled`, or none while the node is starting."""
         self._status = news
+        if news and not news.troubles:
+            self._guessed_limit = None
         self._activity.set()
 
     def leave(self, *, last: bool) -> None:
@@ -69,12 +78,15 @@ class StatusTopic:
                 ):
                     await link.subscribe([settings.topics.status])
                     self._metrics.reconnects.inc(has_connected)
-                    self.error, self.max_packet = None, link.max_packet
+                    self.error, self._told_limit = None, link.max_packet
                     self.connected = has_connected = True
                     try:
                         await self._watch(link)
                     except asyncio.CancelledError:
                         link.abandon()
+                        raise
+                    except BrokerError:
+                        self._count_hang_up(link)
                         raise
             except BrokerError as error:
                 if isinstance(error, Refused) and not has_connected:
@@ -84,6 +96,12 @@ class StatusTopic:
                 self.connected, self.error, delay = False, error, backoff.delay()
                 fault_log.warning("disconnected", reason=str(error), retry_in=round(delay, 1))
                 await asyncio.sleep(0 if self._leaving else delay)
+
+    def _count_hang_up(self, link: Connection) -> None:
+        """List fewer troubles if the broker has twice in a row hung up on the status."""
+        self._hang_ups = self._hang_ups + 1 if link.undelivered.suspects else 0
+        if self._hang_ups > 1 and self._status:
+            self._guessed_limit = len(self._status.within(self.max_packet).payload)
 
     async def _watch(self, link: Connection) -> None:
         said, echo_due, deaf_log = None, math.inf, Throttle(1, 3600)
@@ -100,7 +118,7 @@ class StatusTopic:
                 due = deaf or said != "online" or not all(map(_is_online, heard))
                 if due or time.monotonic() >= refresh_at:
                     refresh_at = time.monotonic() + _REFRESH_EVERY
-                    online = news.publication(topics, link.max_packet)
+                    online = news.publication(topics, self.max_packet)
                     if due or online.payload != shown:
                         link.send([online])
                         shown, echo_due = online.payload, time.monotonic() + _ECHO_SECONDS
@@ -109,7 +127,7 @@ class StatusTopic:
                 said, self.has_served = "online", True
             elif news and said != "stalled":
                 # Only once, so that a node which does serve can overrule it.
-                link.send([news.publication(topics, link.max_packet)])
+                link.send([news.publication(topics, self.max_packet)])
                 log.error("ticks wait at the broker", reason=news.reason)
                 said = "stalled"
             if not link.inbox:
