@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 
 import pytest
 
@@ -139,9 +140,10 @@ def test_one_symbols_fault_holds_up_no_other(daemon, peer, vendor, feed, name, s
         return sum(word in f"{path} {query}" for _, path, query in vendor.requests)
 
     running.wait_for(f'"symbol": "{symbols[0]}"')
-    begun, failed = asked("ABC"), asked("BAD")
-    until(lambda: asked("ABC") >= begun + 5, "five rounds")
-    assert asked("BAD") <= failed + 2
+    began, begun, failed = time.monotonic(), asked("ABC"), asked("BAD")
+    until(lambda: asked("ABC") >= begun + 16, "sixteen rounds")
+    # Its pauses double, and from the fourth on are at least half of eight polls.
+    assert asked("BAD") <= failed + 4 + (time.monotonic() - began) / 0.8
     running.stop()
 
 
