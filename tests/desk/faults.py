@@ -5,6 +5,7 @@ never happens. What is no fault of the service's runs under `untold`. None of th
 they only take the cause away, or start a process again as systemd would.
 """
 
+import re
 import shutil
 import signal
 import time
@@ -22,8 +23,8 @@ SILENCE = 6 * BEAT_EVERY
 
 
 @contextmanager
-def noticed(desk, word, meanwhile=lambda: None):
-    """After the block, wait for a notice of a trouble that has this word in it."""
+def noticed(desk, words, meanwhile=lambda: None):
+    """After the block, wait for a notice of a trouble that matches this pattern."""
     before = len(desk.told)
     yield
     desk.market.trade()
@@ -31,7 +32,7 @@ def noticed(desk, word, meanwhile=lambda: None):
     def untold():
         meanwhile()
         told = desk.told[before:]
-        return not any(word in each for each in told) and f"no notice of {word!r} in {told}"
+        return not re.search(words, " ".join(told)) and f"no notice of {words!r} in {told}"
 
     wait_until_none(untold)
 
@@ -139,7 +140,8 @@ def feed_killed(desk):
 
 
 def disk_full(desk):
-    with noticed(desk, "disk", meanwhile=desk.market.trade):
+    """If the embedded broker is the first to fail, it is the notice's cure that names the space."""
+    with noticed(desk, "disk|free space", meanwhile=desk.market.trade):
         desk.daemons[0].fill_disk()
     silenced(desk)
     desk.daemons[0].free_disk()
