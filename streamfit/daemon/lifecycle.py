@@ -16,7 +16,7 @@ from streamfit.feed import prerequisites
 from streamfit.feed.supervisor import Supervisor
 from streamfit.mqtt.connection import Connection, connect
 from streamfit.mqtt.embedded.broker import EmbeddedBroker
-from streamfit.mqtt.errors import BrokerError, Refused
+from streamfit.mqtt.errors import REFUSAL_CURE, BrokerError, Refused
 from streamfit.mqtt.retries import retrying
 from streamfit.pipeline import status
 from streamfit.pipeline.checkup import Checkup
@@ -142,7 +142,7 @@ class Daemon:
 
     def _broker_cure(self, error: BrokerError | None) -> str:
         if isinstance(error, Refused):
-            return "mend that at the broker, or in the settings and restart"
+            return REFUSAL_CURE
         if self._settings.broker is None:
             directory = self._settings.state_dir
             return f"check the free space in {directory}. The broker is started again by itself"

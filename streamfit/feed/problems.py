@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from streamfit.errors import StreamfitError
-from streamfit.mqtt.errors import BrokerError, Refused
+from streamfit.mqtt.errors import REFUSAL_CURE, BrokerError, Refused
 
 
 class Problem(NamedTuple):
@@ -57,7 +57,7 @@ def problem_in(error: StreamfitError) -> Problem:
         case Fault():
             return error.problem
         case Refused():
-            return Problem(str(error), "mend that at the broker, or in the settings and restart")
+            return Problem(str(error), REFUSAL_CURE)
         case BrokerError():
             return Problem(str(error), "check that the broker is running, and its address")
     return Problem(str(error), "mend that, and the feed is tried again by itself")

@@ -6,6 +6,8 @@ from streamfit.settings.address import BrokerUrl
 _BAD_PROTOCOL, _BAD_CLIENT_ID, _BAD_PASSWORD, NOT_AUTHORISED = 132, 133, 134, 135
 _NO_RETAIN, _NO_QOS, _NO_WILDCARDS = 154, 155, 162
 
+REFUSAL_CURE = "mend that at the broker, or in the settings and restart"
+
 _NEEDS = {
     "retained messages": "results and the status are retained; in Mosquitto, set "
     "retain_available true",
