@@ -6,12 +6,7 @@ from collections.abc import Iterator
 from streamfit.errors import StreamfitError
 from streamfit.ingest.files.advice import HEAD_THE_COLUMNS, Advice
 from streamfit.ingest.files.columns.header_row import Header
-from streamfit.ingest.files.columns.prices import (
-    Block,
-    Chosen,
-    named_blocks,
-    placed_block,
-)
+from streamfit.ingest.files.columns.prices import Block, Chosen, named_blocks, placed_block
 from streamfit.ingest.files.columns.roles import mentions_splits, read_heading
 from streamfit.ingest.files.columns.sample import Sample
 from streamfit.ingest.files.columns.ticker_headings import read_headings

@@ -10,18 +10,13 @@ from streamfit.errors import StreamfitError
 from streamfit.ingest.files.advice import HEAD_THE_COLUMNS, Advice
 from streamfit.ingest.files.columns.guessing import guess_by_name, guess_by_place, unread_dates
 from streamfit.ingest.files.columns.header_row import Header, find_header, same_name
-from streamfit.ingest.files.columns.prices import (
-    Block,
-    prefer_prices_in_range,
-)
+from streamfit.ingest.files.columns.prices import Block, prefer_prices_in_range
 from streamfit.ingest.files.columns.roles import read_heading
 from streamfit.ingest.files.columns.sample import Sample
 from streamfit.ingest.files.columns.ticker_headings import read_headings
 from streamfit.ingest.files.options import PRICES
 from streamfit.ingest.files.report import NoRows
-from streamfit.ingest.files.values.date_formats import (
-    looks_like_date,
-)
+from streamfit.ingest.files.values.date_formats import looks_like_date
 from streamfit.ingest.files.values.zones import stated_zone
 from streamfit.phrases import quoted
 

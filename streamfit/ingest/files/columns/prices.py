@@ -107,13 +107,11 @@ def prefer_prices_in_range(
             continue
         for _, at in sorted(claims):
             if not strays(at) and any(lies_outside(row, places, at) is False for row in rows):
-                yield (
-                    Advice.of(
-                        f"{quoted(names[at])} was taken for the {role}, since "
-                        f"{quoted(names[places[role]])} often lies outside the high and low",
-                        f"to confirm that, give --columns {role}={at + 1}",
-                        "to confirm that, drop the other column",
-                    )
+                yield Advice.of(
+                    f"{quoted(names[at])} was taken for the {role}, since "
+                    f"{quoted(names[places[role]])} often lies outside the high and low",
+                    f"to confirm that, give --columns {role}={at + 1}",
+                    "to confirm that, drop the other column",
                 )
                 places[role] = at
                 break
