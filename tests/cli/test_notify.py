@@ -55,3 +55,11 @@ def test_only_the_commands_that_use_a_secrets_file_need_it(tmp_path, key):
         done = run(*command)
         assert done.returncode == 1 and "_file absent: No such file" in done.stderr
     assert run("fit", "-", input="date,high,low\n2024-03-01,2,1\n2024-03-04,3,2").returncode == 0
+
+
+@pytest.mark.parametrize("key", ["notify.url_file", "health.heartbeat_url_file"])
+def test_a_url_in_the_place_of_its_file_is_not_repeated(tmp_path, key):
+    (tmp_path / "s.toml").write_text(f'{key} = "http://127.0.0.1:9/{SECRET}"')
+    done = streamfit("config", "--config=s.toml", cwd=tmp_path)
+    assert done.returncode == 1 and "looks like a URL" in done.stderr
+    assert SECRET not in done.stdout + done.stderr
